@@ -1,0 +1,3 @@
+//! The `gmectl` program.
+
+fn main() {}

@@ -1,0 +1,3 @@
+//! The `gmed` program.
+
+fn main() {}

@@ -1,0 +1,1 @@
+//! A fair, crash-proof group lock for unrelated Linux processes.
