@@ -1,0 +1,3 @@
+//! Times gme beside its peers and counts remote memory references.
+
+pub mod algorithms;
