@@ -1,3 +1,4 @@
 //! Times gme beside its peers and counts remote memory references.
 
 pub mod algorithms;
+pub mod rmr;
