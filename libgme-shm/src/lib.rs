@@ -1,1 +1,62 @@
 //! A fair, crash-proof group lock for unrelated Linux processes.
+//!
+//! Processes that name the same *session* hold a lock together, and different sessions take turns in arrival order.
+//! A holder that dies is removed, and the holders after it are told.
+//!
+//! ```
+//! # fn main() -> gme_shm::Result<()> {
+//! # let segment = gme_shm::admin::Scratch::new(Default::default())?;
+//! # let connect = || segment.connect();
+//! # /*
+//! let client = gme_shm::Client::connect()?;
+//! # */ let client = connect()?;
+//! let mut gpu = client.open("gpu0")?;
+//!
+//! let held = gpu.session("llama")?;
+//! if held.holder_died() {
+//!     // Put right what the dead holder may have left half done, then:
+//!     held.mark_consistent();
+//! }
+//! drop(held);
+//! # Ok(())
+//! # }
+//! ```
+//!
+//! | To | Use |
+//! |---|---|
+//! | attach to a segment | [`Client`] |
+//! | take a lock, with a guard | [`Lock`], [`Request`], [`Guard`] |
+//! | do the same from another language's binding | [`RawLock`] |
+//! | see who holds and who waits | [`Client::snapshot`], [`status`] |
+//! | create, watch or replace a segment | [`admin`] |
+
+#![deny(unsafe_code)]
+
+#[cfg(not(all(target_os = "linux", target_pointer_width = "64")))]
+compile_error!("gme needs 64-bit Linux");
+
+pub mod admin;
+mod client;
+mod error;
+#[cfg(not(gme_sim))]
+#[allow(unsafe_code)]
+mod ffi;
+mod lock;
+mod name;
+mod queue;
+mod raw;
+#[allow(unsafe_code)]
+mod segment;
+#[cfg(gme_sim)]
+pub mod sim;
+pub mod status;
+#[allow(unsafe_code)]
+mod sys;
+
+pub use client::Client;
+pub use error::{Error, Result, Retirement};
+pub use lock::{Guard, Lock};
+pub use name::{MAX_NAME, check_lock_name, check_session_name};
+pub use queue::Request;
+pub use raw::RawLock;
+pub use segment::file::{default_segment, segment_path};

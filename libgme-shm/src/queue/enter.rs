@@ -1,0 +1,266 @@
+//! Arriving: the paper's entry section, and the way around it for when the queue is out of use.
+
+use super::admit::Sleepers;
+use super::handle::{Handle, Stage};
+use super::wait::Wait;
+use super::{Request, notice_deletion};
+use crate::error::Error;
+use crate::name::{self, Kind};
+use crate::segment::layout::{Key, Node};
+use crate::segment::words::{Hand, Link, Phase, State, Terms};
+use crate::sys::machine::{self, Spin};
+use crate::sys::{Nanos, SECOND, seam};
+
+/// With no daemon to do it, a request after a pause this long makes sure that the segment's file still exists.
+const PAUSE: Nanos = SECOND;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Arrival {
+    Inside,
+    Queued,
+    /// A polite request would have had to wait, and has not queued.
+    Taken,
+    Frozen,
+}
+
+impl Handle {
+    /// Makes a request, and says whether it has entered. If not, it is pending.
+    #[inline]
+    pub fn begin(&mut self, request: &Request) -> Result<bool, Error> {
+        self.at().check_process()?;
+        if self.stage != Stage::Idle {
+            return Err(Error::AlreadyHeld);
+        }
+        self.describe(request)?;
+        if request.is_plain() && self.enter_open() { Ok(true) } else { self.arrive(request) }
+    }
+
+    /// Writes the request into the idle seat, where nobody reads it yet.
+    #[inline]
+    fn describe(&mut self, request: &Request) -> Result<(), Error> {
+        match request.session {
+            None if self.key.is_exclusive() => {}
+            Some(name) if !self.key.is_exclusive() && name == self.session.as_bytes() => {}
+            other => self.change_session(other)?,
+        }
+        let (seat, now) = (self.seat(), self.at().coarse_now());
+        if now.saturating_sub(seat.since.load()) > PAUSE && !self.at().expects_daemon() {
+            notice_deletion(self.at());
+        }
+        seat.since.store(now);
+        seat.terms.store(request.terms);
+        seat.thread.store(machine::thread());
+        Ok(())
+    }
+
+    fn change_session(&mut self, session: Option<&[u8]>) -> Result<(), Error> {
+        let session = session.map(|name| name::check(Kind::Session, name)).transpose()?;
+        self.key = session.map_or(Key::exclusive(self.place.seat_id), |name| self.at().key(name));
+        self.session.clear();
+        self.session.push_str(session.unwrap_or(""));
+        self.seat().key.store(self.key);
+        self.seat().session.write(&self.session);
+        self.streak.interrupt();
+        Ok(())
+    }
+
+    fn arrive(&mut self, request: &Request) -> Result<bool, Error> {
+        let polite = request.is_try() || self.patience > 0;
+        let mut arrival = if request.is_plain() { self.enqueue(polite) } else { Arrival::Frozen };
+        if arrival == Arrival::Frozen && request.is_plain() {
+            arrival = self.enqueue_after_thaw(polite);
+        }
+        if arrival == Arrival::Inside {
+            return Ok(true);
+        }
+        self.wait = Wait::new(request.timeout, arrival == Arrival::Queued);
+        if arrival != Arrival::Queued {
+            self.arrive_outside_queue(request)?;
+        } else if request.is_try() {
+            // The tail changed and changed back under a polite request. A rebuild will answer it.
+            self.seat().deadline.store(Wait::AT_ONCE);
+            self.queue().force();
+        }
+        self.stage = Stage::Pending;
+        Ok(false)
+    }
+
+    /// Gives a repair a moment to end. If every arrival dirtied it at once, a busy lock might never thaw.
+    #[cold]
+    fn enqueue_after_thaw(&mut self, polite: bool) -> Arrival {
+        seam::spin_until(Spin::Thaw, || self.lock().control.load().repairer().is_none());
+        if self.enter_open() { Arrival::Inside } else { self.enqueue(polite) }
+    }
+
+    #[cold]
+    fn arrive_outside_queue(&mut self, request: &Request) -> Result<(), Error> {
+        if request.terms.limit() == Some(0) {
+            return Err(Error::Invalid("a limit must be at least 1"));
+        }
+        self.at().check_retired()?;
+        if request.terms.contains(Terms::SETUP) {
+            // A death that nobody has noticed yet would make the set-up due.
+            self.queue().patrol_unless_crowded();
+        }
+        if request.is_try() {
+            // Looks before it asks, so that polling a held lock causes no repairs.
+            let after_patrol = || {
+                self.queue().patrol();
+                self.would_enter()
+            };
+            if !self.would_enter() && !after_patrol() {
+                self.at().check_retired()?;
+                self.seat().tally.timeouts.count(1);
+                return Err(Error::Timeout);
+            }
+            self.publish(Wait::AT_ONCE);
+        } else if self.patience > 0 && request.is_plain() {
+            self.seat().state.store(self.seat().state.load().next(Phase::Patient));
+        } else {
+            self.publish(0);
+        }
+        Ok(())
+    }
+
+    /// Waits by ticket alone, for a rebuild to grant the request or give it a node.
+    pub(super) fn publish(&self, deadline: Nanos) {
+        let seat = self.seat();
+        seat.deadline.store(deadline);
+        seat.ticket.store(self.lock().tickets.add(1));
+        // A death before the freeze leaves a waiter that the next rebuild queues, and a patrol removes.
+        seat.state.store(seat.state.load().next(Phase::Waiting) | State::UNLINKED);
+        self.queue().force();
+        seam::doorway_done();
+    }
+
+    /// Joins the queue; if `polite`, only where that means no wait.
+    #[inline]
+    pub(super) fn enqueue(&mut self, polite: bool) -> Arrival {
+        let (lock, seat) = (self.lock(), self.seat());
+        if lock.control.load().is_frozen() {
+            return Arrival::Frozen;
+        }
+        let expected = polite.then(|| lock.tail.load());
+        if expected.is_some_and(|tail| !self.may_follow(tail)) {
+            return Arrival::Taken;
+        }
+        let mut sleepers = Sleepers::default();
+        // Invariant 1. A death while busy leaves the queue in any state; the seat is found busy and dead.
+        seat.busy.publish(1);
+        let arrival = if lock.control.load().is_frozen() { None } else { self.link(expected, &mut sleepers) };
+        self.stop_being_busy(arrival.is_none(), sleepers);
+        if arrival == Some(Arrival::Inside) {
+            self.enter();
+        }
+        arrival.unwrap_or(Arrival::Frozen)
+    }
+
+    /// Invariant 2. Sleepers are woken last, since one of them may take this thread's processor.
+    #[inline]
+    pub(super) fn stop_being_busy(&self, force: bool, sleepers: Sleepers) {
+        self.seat().busy.publish(0);
+        if force {
+            self.queue().force();
+        } else {
+            self.queue().settle();
+        }
+        sleepers.wake(self.at());
+    }
+
+    /// Whether a request queued behind `tail` would enter at once. A hint: the node may be in other use by now.
+    fn may_follow(&self, tail: Link) -> bool {
+        let joinable = |node: &Node| self.shares_with(node) && node.link.load().contains(Link::ENABLED);
+        tail.node().is_none_or(|node| self.at().node(node).is_some_and(joinable))
+    }
+
+    #[inline]
+    fn shares_with(&self, node: &Node) -> bool {
+        !self.key.is_exclusive() && node.key.load() == self.key
+    }
+
+    /// The doorway. Here and below, `None` means that an index was out of range.
+    #[inline]
+    fn link(&self, expected: Option<Link>, sleepers: &mut Sleepers) -> Option<Arrival> {
+        let (lock, seat) = (self.lock(), self.seat());
+        let hand = seat.hand.load() - Hand::FIRST;
+        let (node, me) = (self.at().node(hand.node())?, Link::to(hand.node(), self.place.seat_id));
+        node.key.store(self.key);
+        node.link.store(Link::empty());
+        let before = match expected {
+            None => lock.tail.swap(me),
+            Some(tail) if lock.tail.replace(tail, me) => tail,
+            Some(_) => return Some(Arrival::Taken),
+        };
+        let state = seat.state.load().next(Phase::Waiting);
+        let mut first = true;
+        if let Some(predecessor) = before.node() {
+            let predecessor = self.at().node(predecessor)?;
+            seat.ticket.store(lock.tickets.add(1));
+            seam::doorway_done();
+            seat.deadline.store(0);
+            seat.state.store(state);
+            seat.hand.refresh(hand);
+            let same = self.shares_with(predecessor);
+            let mut link = me;
+            link.set(Link::SAME, same);
+            link.set(Link::ALONE, self.key.is_exclusive());
+            // One word takes the link, the enabling and the passing, so whoever comes second grants: exactly one.
+            let found = predecessor.link.add(link);
+            first = found.contains(Link::PASSED);
+            if !(first || same && found.contains(Link::ENABLED)) {
+                return Some(Arrival::Queued);
+            }
+        }
+        if first {
+            seat.hand.store(hand | Hand::FIRST);
+        }
+        if !self.key.is_exclusive() {
+            if first {
+                lock.head.refresh(me);
+            }
+            self.queue().enable(node, sleepers)?;
+        }
+        seat.state.store(state.only(Phase::Granted));
+        Some(Arrival::Inside)
+    }
+
+    /// Takes up a grant. From here on, a death sets the holder-died mark.
+    #[inline]
+    pub(super) fn enter(&mut self) {
+        let state = self.seat().state.load();
+        self.become_holder(state.only(Phase::Held) | state & State::PREPARE);
+        if state.contains(State::PREPARE) {
+            self.lock().unprepared.store(1);
+        } else {
+            self.record_served();
+            self.extend_streak();
+        }
+    }
+
+    #[inline]
+    pub(super) fn become_holder(&mut self, state: State) {
+        self.seat().state.store(state);
+        self.seat().tally.passages.count(1);
+        self.told.store(self.lock().marked.load());
+        self.stage = Stage::Holding;
+    }
+
+    /// Only holders write these words, and those who hold together write the same.
+    #[inline]
+    pub(super) fn record_served(&self) {
+        let (lock, served) = (self.lock(), self.lock().served.load());
+        if self.key.is_exclusive() {
+            if served.is_exclusive() {
+                return;
+            }
+            lock.served.store(Key::default());
+        } else {
+            if served == self.key {
+                return;
+            }
+            lock.served_name.write(&self.session);
+            lock.served.store(self.key);
+        }
+        lock.switches.count(1);
+    }
+}

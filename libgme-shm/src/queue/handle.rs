@@ -1,0 +1,171 @@
+//! The owner's side of a seat: opening, closing, and what a holder may do.
+
+use std::sync::Arc;
+
+use super::open::Streak;
+use super::wait::Wait;
+use super::{Queue, notice_deletion, sweep};
+use crate::error::Error;
+use crate::segment::layout::{Key, Lock, Seat};
+use crate::segment::words::{Owner, State};
+use crate::segment::{Attachment, Fate, Place};
+use crate::sys::word::Word;
+use crate::sys::{MILLISECOND, Nanos};
+
+/// How often an opener sweeps a full segment whose dead seats wait for somebody else's repair.
+const SWEEPS: u32 = 100;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Stage {
+    Idle,
+    Pending,
+    Holding,
+}
+
+pub(crate) struct Handle {
+    pub place: Place,
+    pub(super) stage: Stage,
+    /// The session of the last request, so that repeating it costs a comparison. Empty for exclusive.
+    pub(super) session: String,
+    pub(super) key: Key,
+    pub(super) wait: Wait,
+    pub(super) streak: Streak,
+    /// The lock's count of marks when the caller last learned of it.
+    pub(super) told: Word,
+    pub patience: Nanos,
+}
+
+impl Handle {
+    pub fn open(at: &Arc<Attachment>, name: &str) -> Result<Self, Error> {
+        at.check_process()?;
+        let place = Self::find_room(at, name)?;
+        let handle = Self {
+            stage: Stage::Idle,
+            session: String::with_capacity(255),
+            key: Key::exclusive(place.seat_id),
+            wait: Wait::default(),
+            streak: Streak::default(),
+            told: Word::default(),
+            patience: 0,
+            place,
+        };
+        // After the push: either this sees a retirement, or the retirer sees this lock.
+        notice_deletion(at);
+        at.check_retired()?;
+        handle.queue().greet();
+        Ok(handle)
+    }
+
+    fn find_room(at: &Arc<Attachment>, name: &str) -> Result<Place, Error> {
+        let mut hopeful = true;
+        for attempt in 0..SWEEPS {
+            match at.take_seat(name) {
+                Err(Error::OutOfSeats { .. } | Error::OutOfLocks { .. }) if hopeful => {}
+                result => return result,
+            }
+            if attempt > 0 {
+                Word::<u64>::default().wait(0, MILLISECOND);
+            }
+            hopeful = sweep(at) > 0;
+        }
+        at.take_seat(name)
+    }
+
+    #[inline]
+    pub fn queue(&self) -> Queue<'_> {
+        Queue::of(&self.place)
+    }
+
+    #[inline]
+    pub fn at(&self) -> &Attachment {
+        self.place.at()
+    }
+
+    #[inline]
+    pub(super) fn lock(&self) -> &Lock {
+        self.place.lock()
+    }
+
+    #[inline]
+    pub(super) fn seat(&self) -> &Seat {
+        self.place.seat()
+    }
+
+    pub fn is_holding(&self) -> bool {
+        self.check_holding().is_ok()
+    }
+
+    #[inline]
+    pub(super) fn check_holding(&self) -> Result<(), Error> {
+        self.at().check_process()?;
+        if self.stage == Stage::Holding { Ok(()) } else { Err(Error::NotHeld) }
+    }
+
+    pub fn holder_died(&self) -> bool {
+        let (cleared, marked) = (self.lock().cleared.load(), self.lock().marked.load());
+        self.told.store(marked);
+        cleared != marked
+    }
+
+    /// Clears only the deaths that the caller has been told of.
+    pub fn mark_consistent(&self) -> Result<(), Error> {
+        self.check_holding()?;
+        let (lock, told) = (self.lock(), self.told.load());
+        lock.cleared.update(|cleared| (cleared < told || cleared > lock.marked.load()).then_some(told));
+        Ok(())
+    }
+
+    /// Leaves as if the holder had died.
+    pub fn abandon(&mut self) -> Result<(), Error> {
+        self.check_holding()?;
+        self.queue().mark(self.seat(), Fate::Abandoned);
+        self.release()
+    }
+
+    pub fn is_preparing(&self) -> bool {
+        self.is_holding() && self.seat().state.load().contains(State::PREPARE)
+    }
+
+    /// For a preparer, the session that the lock served last.
+    pub fn previous_session(&self) -> Option<String> {
+        (self.is_preparing() && !self.lock().served.load().is_exclusive())
+            .then(|| self.lock().served_name.read())
+    }
+
+    pub fn finish_setup(&mut self) -> Result<(), Error> {
+        self.check_holding()?;
+        if self.is_preparing() {
+            // A death anywhere here is a holder's death, and the set-up is due again.
+            self.record_served();
+            self.lock().unprepared.store(0);
+            self.seat().state.store(self.seat().state.load() - State::PREPARE);
+            self.queue().force();
+        }
+        Ok(())
+    }
+
+    /// Changes a setting of the lock. The rebuild is what puts it in force.
+    pub fn configure(&self, setting: impl FnOnce(&Lock) -> &Word, value: u64) -> Result<(), Error> {
+        self.at().check_process()?;
+        self.at().check_retired()?;
+        setting(self.lock()).store(value);
+        self.queue().force();
+        Ok(())
+    }
+}
+
+impl Drop for Handle {
+    fn drop(&mut self) {
+        // A forked child must leave its parent's seat alone.
+        if self.at().check_process().is_err() {
+            return;
+        }
+        match self.stage {
+            Stage::Idle => {}
+            Stage::Pending => self.cancel(),
+            Stage::Holding => self.leave(),
+        }
+        self.seat().owner.store(Owner::new(self.at().id, self.place.lock_id) | Owner::GONE);
+        self.queue().count_closed();
+    }
+}

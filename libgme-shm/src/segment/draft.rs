@@ -1,0 +1,172 @@
+//! Making a segment out of sight, and giving it its name only when it is whole.
+
+use std::fs::{self, File, OpenOptions, Permissions};
+use std::hash::{BuildHasher, RandomState};
+use std::io;
+use std::os::fd::AsRawFd;
+use std::os::unix::fs::{OpenOptionsExt, PermissionsExt, fchown};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use memmap2::MmapRaw;
+use nix::errno::Errno;
+use nix::fcntl::{AT_FDCWD, AtFlags, posix_fallocate};
+use nix::unistd::linkat;
+
+use super::file::{DIRECTORY, segment_path};
+use super::shape::{Capacity, Shape};
+use super::words::Control;
+use super::{Attachment, Segment};
+use crate::error::Error;
+use crate::name::{self, Kind};
+use crate::sys::{nanos, numa};
+
+/// A complete segment that no client can find yet. Dropping it, or dying with it, leaves nothing behind.
+pub struct Draft {
+    scratch: ScratchFile,
+    path: PathBuf,
+    at: Attachment,
+    unbound: Vec<(u32, io::Error)>,
+}
+
+impl Draft {
+    /// Allocates every page, with one arena bound to each NUMA node. The file is private to this user unless a
+    /// `group` is given.
+    pub fn new(name: &str, capacity: Capacity, group: Option<u32>) -> Result<Self, Error> {
+        Self::build(name, capacity, group, true)
+    }
+
+    /// A client has nobody to tell of a refused `mbind`, so it makes the call only where it matters.
+    pub(super) fn for_client(name: &str) -> Result<Self, Error> {
+        Self::build(name, Capacity::default(), None, false)
+    }
+
+    fn build(
+        name: &str,
+        capacity: Capacity,
+        group: Option<u32>,
+        bind_lone_node: bool,
+    ) -> Result<Self, Error> {
+        let path = segment_path(name)?;
+        let failed = |source| Error::storage(&path, source);
+        let shape = Shape::new(capacity, &numa::nodes_with_memory(), numa::page_size())?;
+        let scratch = ScratchFile::new().map_err(failed)?;
+        share(&scratch.file, &path, group)?;
+        scratch.file.set_len(shape.bytes() as u64).map_err(failed)?;
+        let map = MmapRaw::map_raw(&scratch.file).map_err(failed)?;
+
+        // Before any page exists, or it would lie on this process's node.
+        let bindings: Vec<_> = (shape.arenas.iter().filter(|_| bind_lone_node || shape.arenas.len() > 1))
+            .map(|arena| {
+                let bytes = shape.seat_offset(arena.seats.start)..shape.seat_offset(arena.seats.end);
+                (arena.node, numa::bind(&map, bytes, arena.node))
+            })
+            .collect();
+        // A full /dev/shm must be an error now, and never a SIGBUS later.
+        allocate(&scratch.file, shape.bytes()).map_err(failed)?;
+
+        let segment = Segment::format(map, &shape, [random(), random()]).map_err(|flaw| flaw.of(&path))?;
+        let mut unbound = Vec::new();
+        for (record, (node, result)) in segment.header().arenas.iter().zip(bindings) {
+            record.bound.store(result.is_ok().into());
+            unbound.extend(result.err().map(|error| (node, error)));
+        }
+        Ok(Self { at: Attachment::unseen(name, Arc::new(segment))?, scratch, path, unbound })
+    }
+
+    /// The nodes for which the kernel refused `mbind`, with its reason. Their arenas work, but may lie elsewhere.
+    pub fn unbound(&self) -> &[(u32, io::Error)] {
+        &self.unbound
+    }
+
+    /// Gives `lock` a batching window or the holder-died mark before any client can use it.
+    pub fn preset(&self, lock: &str, batch: Option<Duration>, holder_died: bool) -> Result<(), Error> {
+        let (id, _) = self.at.find_or_create(name::check(Kind::Lock, lock.as_bytes())?)?;
+        let record = self.at.lock(id).ok_or_else(|| self.at.damaged())?;
+        record.batch.store(batch.map_or(0, nanos));
+        record.marked.store(holder_died.into());
+        record.control.store(Control::FROZEN | Control::DIRTY);
+        Ok(())
+    }
+
+    /// Gives the segment its name. Returns `false` if a file has that name already.
+    pub fn publish(self) -> Result<bool, Error> {
+        match self.scratch.link(&self.path) {
+            Err(source) if source.kind() == io::ErrorKind::AlreadyExists => Ok(false),
+            result => result.map(|()| true).map_err(|source| Error::storage(&self.path, source)),
+        }
+    }
+
+    /// Takes the name from the file that has it, in one step. That segment must have been retired and have drained.
+    pub fn replace(self) -> Result<(), Error> {
+        // One fixed name, so that the next attempt clears away what a killed one left.
+        let passing = Path::new(DIRECTORY).join(format!(".gme.{}", self.at.name));
+        let _ = fs::remove_file(&passing);
+        let result = self.scratch.link(&passing).and_then(|()| fs::rename(&passing, &self.path));
+        let _ = fs::remove_file(&passing);
+        result.map_err(|source| Error::storage(&self.path, source))
+    }
+}
+
+/// Sets the group and the mode, whatever the umask. The group goes first, so that no other one ever has access.
+pub(crate) fn share(file: &File, path: &Path, group: Option<u32>) -> Result<(), Error> {
+    if let Some(gid) = group {
+        let doing = || format!("give {path:?} to group {gid} (this user must be a member, or root)");
+        fchown(file, None, group).map_err(|source| Error::system(doing(), source))?;
+    }
+    let mode = Permissions::from_mode(if group.is_some() { 0o660 } else { 0o600 });
+    file.set_permissions(mode).map_err(|source| Error::system(format!("set the mode of {path:?}"), source))
+}
+
+/// In pieces, since a signal undoes the whole of the call that it interrupts.
+fn allocate(file: &File, bytes: usize) -> io::Result<()> {
+    const PIECE: usize = 1 << 18;
+    for start in (0..bytes).step_by(PIECE) {
+        while let Err(errno) = posix_fallocate(file, start as _, PIECE.min(bytes - start) as _) {
+            if errno != Errno::EINTR {
+                return Err(errno.into());
+            }
+        }
+    }
+    Ok(())
+}
+
+/// The standard library seeds these hashers from the kernel.
+pub(crate) fn random() -> u64 {
+    RandomState::new().hash_one((std::process::id(), std::time::Instant::now()))
+}
+
+/// A file with no name or, where the system lacks `O_TMPFILE` or `/proc`, a hidden one.
+struct ScratchFile {
+    file: File,
+    source: PathBuf,
+    named: bool,
+}
+
+impl ScratchFile {
+    fn new() -> io::Result<Self> {
+        let mut options = OpenOptions::new();
+        options.read(true).write(true).mode(0o600);
+        if let Ok(file) = options.clone().custom_flags(libc::O_TMPFILE).open(DIRECTORY) {
+            let source = PathBuf::from(format!("/proc/thread-self/fd/{}", file.as_raw_fd()));
+            if source.exists() {
+                return Ok(Self { file, source, named: false });
+            }
+        }
+        let source = Path::new(DIRECTORY).join(format!(".gme-draft.{:016x}", random()));
+        Ok(Self { file: options.create_new(true).open(&source)?, source, named: true })
+    }
+
+    fn link(&self, path: &Path) -> io::Result<()> {
+        Ok(linkat(AT_FDCWD, self.source.as_path(), AT_FDCWD, path, AtFlags::AT_SYMLINK_FOLLOW)?)
+    }
+}
+
+impl Drop for ScratchFile {
+    fn drop(&mut self) {
+        if self.named {
+            let _ = fs::remove_file(&self.source);
+        }
+    }
+}

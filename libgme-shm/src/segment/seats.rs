@@ -1,0 +1,112 @@
+//! Taking a seat, and each lock's list of its seats.
+//!
+//! A client claims a seat with the compare-and-swap that names its owner, and pushes it on the front of the list,
+//! whose head is the lock's entry in the directory. So a lock cannot be evicted as it gains a seat. Only the lock's
+//! repairer takes a seat off the list or frees it, since the queue may still be using the seat's nodes.
+
+use std::sync::Arc;
+
+use smallvec::SmallVec;
+
+use super::directory::ATTEMPTS;
+use super::layout::{Key, Seat};
+use super::words::{Hand, LockId, Owner, Phase, SeatId};
+use super::{Attachment, Place};
+use crate::error::Error;
+use crate::sys::numa;
+
+/// Room for a few, so that the repairs of an uncontended lock do not allocate.
+pub(crate) type SeatList<'a> = SmallVec<[(SeatId, &'a Seat); 16]>;
+
+impl Attachment {
+    pub fn take_seat(self: &Arc<Self>, name: &str) -> Result<Place, Error> {
+        let (lock, _) = self.find_or_create(name)?;
+        let full = || Error::OutOfSeats { name: self.name.clone(), seats: self.shape.capacity().seats };
+        // Death from here until the push leaves a stray: a seat on no list, which a sweep frees.
+        let (id, seat) = self.claim_seat(lock).ok_or_else(full)?;
+        self.furnish(id, seat);
+        self.push(name, id, seat).inspect_err(|_| seat.owner.store(Owner::empty()))
+    }
+
+    /// Looks on the node where this thread runs, then on the others.
+    fn claim_seat(&self, lock: LockId) -> Option<(SeatId, &Seat)> {
+        let arenas = &self.shape.arenas;
+        let node = if arenas.len() > 1 { numa::current_node() } else { 0 };
+        let home = arenas.iter().position(|arena| arena.node == node).unwrap_or(node as usize % arenas.len());
+        (home..arenas.len()).chain(0..home).find_map(|arena| {
+            let (seats, rotor) = (&arenas[arena].seats, &self.header().arenas[arena].rotor);
+            let start = seats.start + (rotor.load() % seats.len() as u64) as u32;
+            let (id, seat) = (start..seats.end).chain(seats.start..start).map(SeatId).find_map(|id| {
+                let seat = self.seat(id).filter(|seat| seat.owner.load().is_empty())?;
+                seat.owner.replace(Owner::empty(), Owner::new(self.id, lock)).then_some((id, seat))
+            })?;
+            rotor.store(u64::from(id.0 - seats.start) + 1);
+            Some((id, seat))
+        })
+    }
+
+    fn furnish(&self, id: SeatId, seat: &Seat) {
+        seat.state.store(seat.state.load().next(Phase::Idle));
+        seat.busy.refresh(0);
+        seat.hand.store(Hand::own(id));
+        seat.key.store(Key::exclusive(id));
+        seat.session.write("");
+        seat.since.store(self.coarse_now());
+        for (before, now) in seat.tally_before.words().into_iter().zip(seat.tally.words()) {
+            before.refresh(now.load());
+        }
+        self.sign(&seat.process);
+        seat.child.refresh(0);
+        seat.command.write(&self.identity.command);
+    }
+
+    fn push(self: &Arc<Self>, name: &str, id: SeatId, seat: &Seat) -> Result<Place, Error> {
+        for _ in 0..ATTEMPTS {
+            let (lock, entry) = self.find_or_create(name)?;
+            let place = Place::new(self, lock, id).ok_or_else(|| self.damaged())?;
+            seat.owner.refresh(Owner::new(self.id, lock));
+            seat.next.store(entry.first_seat());
+            if self.replace_entry(lock, entry, entry.live_with(Some(id))) {
+                place.lock().seats.add(1);
+                return Ok(place);
+            }
+        }
+        Err(self.damaged())
+    }
+
+    /// Fills `list` with the lock's seats, newest first, and says whether it reached the end. For the repairer a
+    /// failure means damage; anyone else may just have followed a seat that was being freed.
+    pub fn list_seats<'a>(&'a self, lock: LockId, list: &mut SeatList<'a>) -> bool {
+        list.clear();
+        let mut next = self.entry(lock).and_then(|entry| entry.load().first_seat());
+        while let Some(id) = next {
+            let Some(seat) = self.seat(id) else { return false };
+            next = seat.next.load();
+            let owner = seat.owner.load();
+            if owner.is_empty() || owner.lock() != lock || list.len() >= self.shape.seat_slots() as usize {
+                return false;
+            }
+            list.push((id, seat));
+        }
+        true
+    }
+
+    /// Takes a seat off the list. Only for the repairer, who passes the seat before it if it knows one.
+    pub fn unlist(&self, lock: LockId, before: Option<&Seat>, id: SeatId, seat: &Seat) {
+        let rest = seat.next.load();
+        if let Some(before) = before {
+            return before.next.store(rest);
+        }
+        let Some(entry) = self.entry(lock) else { return };
+        if entry.update(|entry| (entry.first_seat() == Some(id)).then(|| entry.live_with(rest))).is_none() {
+            // Newer seats have been pushed in front of it.
+            let first = entry.load().first_seat().and_then(|first| self.seat(first));
+            let newer = std::iter::successors(first, |seat| self.seat(seat.next.load()?));
+            if let Some(before) =
+                newer.take(self.shape.seat_slots() as usize).find(|it| it.next.load() == Some(id))
+            {
+                before.next.store(rest);
+            }
+        }
+    }
+}

@@ -1,0 +1,352 @@
+//! The words that pack several facts, so that one atomic step changes them together. Zero is each one's empty value.
+
+use bitflags::bitflags;
+
+use crate::sys::word::Bits;
+
+const INDEX_BITS: u32 = 22;
+const INDEX_MASK: u64 = (1 << INDEX_BITS) - 1;
+const CLIENT_BITS: u32 = 40;
+pub(crate) const CLIENT_MASK: u64 = (1 << CLIENT_BITS) - 1;
+
+/// One attachment to a segment. Counts up from 1; also the byte of the file whose lock shows that the client lives.
+pub(crate) type ClientId = u64;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct LockId(pub u32);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct SeatId(pub u32);
+
+/// Nodes `2s` and `2s + 1` lie in seat `s`, whoever uses them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct NodeId(pub u32);
+
+impl SeatId {
+    pub fn node(self, which: u32) -> NodeId {
+        NodeId(2 * self.0 + which)
+    }
+}
+
+#[inline]
+fn index(word: u64, shift: u32) -> u32 {
+    (word >> shift & INDEX_MASK) as u32
+}
+
+impl Bits for Option<SeatId> {
+    fn from_word(bits: u64) -> Self {
+        index(bits, 0).checked_sub(1).map(SeatId)
+    }
+
+    fn to_word(self) -> u64 {
+        self.map_or(0, |seat| u64::from(seat.0) + 1)
+    }
+}
+
+macro_rules! words {
+    ($($(#[$doc:meta])* $name:ident { $($flags:tt)* })*) => {$(
+        bitflags! {
+            $(#[$doc])*
+            #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+            pub(crate) struct $name: u64 { $($flags)* const _ = !0; }
+        }
+
+        impl Bits for $name {
+            #[inline(always)]
+            fn from_word(bits: u64) -> Self {
+                Self::from_bits_retain(bits)
+            }
+
+            #[inline(always)]
+            fn to_word(self) -> u64 {
+                self.bits()
+            }
+        }
+    )*};
+}
+
+words! {
+    /// A seat's [`Phase`] (bits 0 to 2), flags, and the serial number of its request (from bit 16). Also its futex.
+    State {
+        /// The waiter is not spinning, so it cannot be asked to relay.
+        const AWAY = 1 << 3;
+        /// The waiter sleeps on this word.
+        const PARKED = 1 << 4;
+        /// The waiter sleeps on its client's bell.
+        const BELL = 1 << 5;
+        /// The request has no node in the queue; only a rebuild may grant it.
+        const UNLINKED = 1 << 6;
+        /// A repairer has left its work to this waiter.
+        const NUDGED = 1 << 7;
+        /// The holder is to run the set-up, alone.
+        const PREPARE = 1 << 8;
+    }
+
+    /// A lock's mode. From bit 8: the repairer while `REPAIRING`, otherwise the number of the last rebuild.
+    Control {
+        /// The queue is out of use, and only rebuilds grant.
+        const FROZEN = 1;
+        /// Something happened that no rebuild has seen yet.
+        const DIRTY = 1 << 1;
+        const REPAIRING = 1 << 2;
+        /// Frozen, but the session last served enters freely.
+        const OPEN = 1 << 3;
+        /// A holder has asked for `OPEN`.
+        const WISH = 1 << 4;
+    }
+
+    /// A node (bits 0 to 21, plus one) and the seat that queued it (22 to 43). In a node, its successor.
+    Link {
+        /// The successor is of this node's session.
+        const SAME = 1 << 60;
+        /// The successor is exclusive.
+        const ALONE = 1 << 61;
+        /// This node's request may enter.
+        const ENABLED = 1 << 62;
+        /// The head has moved past this node.
+        const PASSED = 1 << 63;
+    }
+
+    /// The two nodes that a seat queues in turn: the next in bits 0 to 21, the spare in 22 to 43.
+    Hand {
+        /// The request found the queue empty ahead of it.
+        const FIRST = 1 << 63;
+    }
+
+    /// Whose a seat is: the client (bits 0 to 39) and the lock (40 to 61). Zero when free.
+    Owner {
+        /// The handle was closed, or its client is dead.
+        const GONE = 1 << 63;
+    }
+
+    /// What a request asks beyond its session: a sponsor (bits 0 to 39) and a limit (40 to 61, plus one).
+    Terms {
+        /// It offers to run the set-up.
+        const SETUP = 1 << 63;
+    }
+
+    /// A slot of the directory. Bits 42 to 61 count its changes. Below them is the client while `CLAIMED`;
+    /// otherwise the lock's first seat (0 to 21, plus one) and a fingerprint of its name (22 to 41).
+    Entry {
+        /// A client is writing a name into the record.
+        const CLAIMED = 1 << 62;
+        /// The record has a name, perhaps the same as another.
+        const CANDIDATE = 2 << 62;
+        /// The record is the one lock of its name.
+        const LIVE = 3 << 62;
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Phase {
+    Idle,
+    Patient,
+    Waiting,
+    Relay,
+    Granted,
+    Claim,
+    Held,
+}
+
+impl State {
+    const PHASE: u64 = 7;
+    const SERIAL: u32 = 16;
+
+    #[inline]
+    pub fn phase(self) -> Phase {
+        use Phase::*;
+        [Idle, Patient, Waiting, Relay, Granted, Claim, Held, Idle][(self.bits() & Self::PHASE) as usize]
+    }
+
+    #[inline]
+    pub fn is(self, phase: Phase) -> bool {
+        self.bits() & Self::PHASE == phase as u64
+    }
+
+    /// Whether the seat must be counted as inside.
+    pub fn holds(self) -> bool {
+        matches!(self.phase(), Phase::Relay | Phase::Granted | Phase::Claim | Phase::Held)
+    }
+
+    pub fn is_same_request(self, other: Self) -> bool {
+        self.bits() >> Self::SERIAL == other.bits() >> Self::SERIAL
+    }
+
+    /// The same request and flags in another phase.
+    #[inline]
+    pub fn moved_to(self, phase: Phase) -> Self {
+        Self::from_word(self.bits() & !Self::PHASE | phase as u64)
+    }
+
+    /// The same request in another phase, without flags.
+    #[inline]
+    pub fn only(self, phase: Phase) -> Self {
+        Self::from_word(self.bits() >> Self::SERIAL << Self::SERIAL | phase as u64)
+    }
+
+    /// The seat's next request.
+    #[inline]
+    pub fn next(self, phase: Phase) -> Self {
+        Self::from_word(self.only(phase).bits().wrapping_add(1 << Self::SERIAL))
+    }
+}
+
+impl Control {
+    pub fn repaired_by(client: ClientId) -> Self {
+        Self::from_word(client << 8) | Self::FROZEN | Self::REPAIRING
+    }
+
+    pub fn after_rebuild(number: u64) -> Self {
+        Self::from_word(number << 8)
+    }
+
+    pub fn repairer(self) -> Option<ClientId> {
+        self.contains(Self::REPAIRING).then_some(self.bits() >> 8 & CLIENT_MASK)
+    }
+
+    #[inline]
+    pub fn is_frozen(self) -> bool {
+        self.contains(Self::FROZEN)
+    }
+
+    #[inline]
+    pub fn is_open(self) -> bool {
+        self.contains(Self::OPEN)
+    }
+
+    /// A repair is due or under way.
+    #[inline]
+    pub fn is_unsettled(self) -> bool {
+        self.intersects(Self::DIRTY | Self::REPAIRING)
+    }
+
+    /// Frozen by a policy, and not for the moment.
+    pub fn is_managed(self) -> bool {
+        self.is_frozen() && !self.is_open() && !self.is_unsettled()
+    }
+}
+
+impl Link {
+    #[inline]
+    pub fn to(node: NodeId, seat: SeatId) -> Self {
+        Self::from_word((u64::from(node.0) + 1) | u64::from(seat.0) << INDEX_BITS)
+    }
+
+    #[inline]
+    pub fn node(self) -> Option<NodeId> {
+        index(self.bits(), 0).checked_sub(1).map(NodeId)
+    }
+
+    #[inline]
+    pub fn seat(self) -> SeatId {
+        SeatId(index(self.bits(), INDEX_BITS))
+    }
+}
+
+impl Hand {
+    #[inline]
+    fn of(next: NodeId, spare: NodeId) -> Self {
+        Self::from_word(u64::from(next.0) | u64::from(spare.0) << INDEX_BITS)
+    }
+
+    pub fn own(seat: SeatId) -> Self {
+        Self::of(seat.node(0), seat.node(1))
+    }
+
+    #[inline]
+    pub fn node(self) -> NodeId {
+        NodeId(index(self.bits(), 0))
+    }
+
+    /// After leaving: the spare comes next, and the node that left the queue becomes the spare.
+    #[inline]
+    pub fn keeping(self, removed: NodeId) -> Self {
+        Self::of(NodeId(index(self.bits(), INDEX_BITS)), removed)
+    }
+}
+
+impl Owner {
+    pub fn new(client: ClientId, lock: LockId) -> Self {
+        Self::from_word(client | u64::from(lock.0) << CLIENT_BITS)
+    }
+
+    pub fn client(self) -> ClientId {
+        self.bits() & CLIENT_MASK
+    }
+
+    pub fn lock(self) -> LockId {
+        LockId(index(self.bits(), CLIENT_BITS))
+    }
+
+    pub fn is_gone(self) -> bool {
+        self.contains(Self::GONE)
+    }
+}
+
+impl Terms {
+    pub fn sponsor(self) -> Option<ClientId> {
+        Some(self.bits() & CLIENT_MASK).filter(|&client| client != 0)
+    }
+
+    pub const fn with_sponsor(self, client: ClientId) -> Self {
+        Self::from_bits_retain(self.bits() & !CLIENT_MASK | client & CLIENT_MASK)
+    }
+
+    pub fn limit(self) -> Option<u32> {
+        index(self.bits(), CLIENT_BITS).checked_sub(1)
+    }
+
+    /// A limit beyond the field is beyond the number of seats as well.
+    pub const fn with_limit(self, limit: u32) -> Self {
+        let field = if (limit as u64) < INDEX_MASK { limit as u64 + 1 } else { INDEX_MASK };
+        Self::from_bits_retain(self.bits() & !(INDEX_MASK << CLIENT_BITS) | field << CLIENT_BITS)
+    }
+}
+
+impl Entry {
+    const VERSION: u32 = 42;
+    const VERSION_MASK: u64 = 0xf_ffff << Self::VERSION;
+    const FINGERPRINT_MASK: u64 = 0xf_ffff << INDEX_BITS;
+
+    /// Empty for a free slot.
+    pub fn status(self) -> Self {
+        self & Self::LIVE
+    }
+
+    /// The slot's next value. Counting the change makes a stale compare-and-swap fail.
+    fn then(self, status: Self, payload: u64) -> Self {
+        Self::from_word(self.bits().wrapping_add(1 << Self::VERSION) & Self::VERSION_MASK | payload) | status
+    }
+
+    pub fn freed(self) -> Self {
+        self.then(Self::empty(), 0)
+    }
+
+    pub fn claimed_by(self, client: ClientId) -> Self {
+        self.then(Self::CLAIMED, client)
+    }
+
+    pub fn claimant(self) -> Option<ClientId> {
+        (self.status() == Self::CLAIMED).then_some(self.bits() & CLIENT_MASK)
+    }
+
+    pub fn candidate(self, hash: u64) -> Self {
+        self.then(Self::CANDIDATE, hash & Self::FINGERPRINT_MASK)
+    }
+
+    pub fn may_be_named(self, hash: u64) -> bool {
+        self.contains(Self::CANDIDATE) && (self.bits() ^ hash) & Self::FINGERPRINT_MASK == 0
+    }
+
+    pub fn live_with(self, first: Option<SeatId>) -> Self {
+        self.then(Self::LIVE, self.bits() & Self::FINGERPRINT_MASK | first.to_word())
+    }
+
+    pub fn is_live(self) -> bool {
+        self.contains(Self::LIVE)
+    }
+
+    pub fn first_seat(self) -> Option<SeatId> {
+        Option::from_word(self.bits()).filter(|_| self.is_live())
+    }
+}

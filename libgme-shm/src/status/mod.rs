@@ -1,0 +1,131 @@
+//! A picture of a segment, taken without disturbing it.
+//!
+//! The locks go on while it is taken, so a busy lock's picture may mix moments that are microseconds apart.
+
+mod read;
+
+use std::time::Duration;
+
+use crate::Retirement;
+use crate::admin::Capacity;
+pub use crate::queue::Reason;
+pub use crate::segment::Process;
+
+/// A segment and its locks. See [`Client::snapshot`](crate::Client::snapshot).
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Snapshot {
+    /// The segment's name.
+    pub segment: String,
+    /// The version of its format.
+    pub layout: u64,
+    /// Its size.
+    pub bytes: usize,
+    /// Why it is out of service, if it is.
+    pub retired: Option<Retirement>,
+    /// The daemon, if one is running.
+    pub daemon: Option<Process>,
+    /// What it can hold.
+    pub capacity: Capacity,
+    /// What could not be given to a newcomer without a repair: locks open or pinned, and seats taken.
+    pub used: Capacity,
+    /// One for each NUMA node.
+    pub arenas: Vec<Arena>,
+    /// Over all locks since the segment was made. These never fall.
+    pub totals: Counters,
+    /// By name. A lock that nobody has open stays until its slot is needed.
+    pub locks: Vec<LockStatus>,
+}
+
+/// The seats on one NUMA node.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Arena {
+    /// The node's number.
+    pub node: u32,
+    /// Whether `mbind` tied the pages to it.
+    pub bound: bool,
+    /// How many seats there are.
+    pub seats: u32,
+    /// How many are taken.
+    pub used: u32,
+}
+
+/// What has happened so far.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Counters {
+    /// Requests that entered.
+    pub passages: u64,
+    /// Those of them that had to wait.
+    pub waits: u64,
+    /// How long they waited in all, not counting a first spin of some microseconds.
+    pub waited: Duration,
+    /// Requests that timed out, and tries that failed.
+    pub timeouts: u64,
+    /// Holders and waiters that died, and holders that abandoned the lock.
+    pub deaths: u64,
+    /// Rounds of the slow path, for any cause: a death, a timeout, a policy, an open session, closed handles.
+    pub repairs: u64,
+}
+
+/// One lock.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct LockStatus {
+    /// Its name.
+    pub name: String,
+    /// The holder-died mark. Also true for a death that no repair has dealt with yet.
+    pub holder_died: bool,
+    /// The batching window.
+    pub batch: Option<Duration>,
+    /// Whether its session is open, so that members enter without the queue.
+    pub open: bool,
+    /// Whether it may be: see [`RawLock::set_open_sessions`](crate::RawLock::set_open_sessions).
+    pub may_open: bool,
+    /// The session that it served last, or serves now; `None` if that was exclusive, or there was none.
+    pub last_session: Option<String>,
+    /// Whether a set-up is due even for that session, since one failed or is running, or a holder died.
+    pub unprepared: bool,
+    /// Those inside, earliest first.
+    pub holders: Vec<Party>,
+    /// In the order in which they will be served. Patient requests that have not queued come last.
+    pub waiters: Vec<Party>,
+    /// Live processes caught in the middle of a step of the protocol. That takes a moment, unless one is stopped;
+    /// then it may hold up the whole lock.
+    pub in_protocol: Vec<Process>,
+    /// How many handles are open, counting those of dead clients that nobody has noticed.
+    pub handles: usize,
+    /// Since the lock took its slot.
+    pub counters: Counters,
+}
+
+/// One request, waiting or inside.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Party {
+    /// Whose it is.
+    pub process: Process,
+    /// The command that runs under the hold, as a pid in the namespace of `process`.
+    pub child: Option<u32>,
+    /// Tells apart the threads of one process; `None` for an asynchronous request.
+    pub thread: Option<u64>,
+    /// Its seat, which no other open handle has.
+    pub seat: u32,
+    /// The NUMA node of that seat.
+    pub node: u32,
+    /// `None` for an exclusive request.
+    pub session: Option<String>,
+    /// How long it has held, or waited. Good to a tick of the kernel's clock.
+    pub age: Duration,
+    /// Whether it gives up at a deadline.
+    pub has_deadline: bool,
+    /// See [`Request::limit`](crate::Request::limit).
+    pub limit: Option<u32>,
+    /// See [`Request::with_setup`](crate::Request::with_setup).
+    pub offers_setup: bool,
+    /// Whether it is running the set-up now.
+    pub preparing: bool,
+    /// Why it waits. `None` for a holder, and for a waiter whose grant is on its way.
+    pub reason: Option<Reason>,
+}

@@ -1,0 +1,212 @@
+//! Taking a [`Snapshot`]: loads and liveness probes, and no write.
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use super::{Arena, Counters, LockStatus, Party, Process, Reason, Snapshot};
+use crate::admin::Capacity;
+use crate::queue::Queue;
+use crate::queue::order::{self, Claim, Verdict};
+use crate::segment::layout::{Seat, Tally, VERSION};
+use crate::segment::words::{ClientId, Phase, SeatId, State, Terms};
+use crate::segment::{Attachment, SeatList};
+
+/// Each probe walks the kernel's list of clients, so probing all would be quadratic. The rest pass for alive.
+const PROBES: usize = 512;
+/// How often a lock is read while repairs keep changing it.
+const READINGS: usize = 3;
+
+/// Remembers who is alive, within a budget of probes.
+struct Census<'a> {
+    at: &'a Attachment,
+    known: HashMap<ClientId, bool>,
+}
+
+impl Census<'_> {
+    /// Holders have a budget beyond the waiters', since it matters more to be right about them.
+    fn is_alive(&mut self, seat: &Seat, holds: bool) -> bool {
+        let owner = seat.owner.load();
+        if self.known.len() < PROBES << u8::from(holds) {
+            self.known.entry(owner.client()).or_insert_with(|| self.at.is_alive(owner.client()));
+        }
+        !owner.is_gone() && self.known.get(&owner.client()) != Some(&false)
+    }
+}
+
+impl Counters {
+    fn add(&mut self, tally: &Tally, before: Option<&Tally>) {
+        let before = before.map_or([0; 4], |tally| tally.words().map(|word| word.load()));
+        let [passages, waits, waited, timeouts] =
+            std::array::from_fn(|field| tally.words()[field].load().saturating_sub(before[field]));
+        self.passages = self.passages.saturating_add(passages);
+        self.waits = self.waits.saturating_add(waits);
+        self.waited = self.waited.saturating_add(Duration::from_nanos(waited));
+        self.timeouts = self.timeouts.saturating_add(timeouts);
+    }
+}
+
+impl Snapshot {
+    pub(crate) fn read(at: &Attachment, only: Option<&str>) -> Self {
+        let header = at.header();
+        let mut totals = Counters { deaths: header.deaths_written.load(), ..Counters::default() };
+        let arenas: Vec<_> = (at.shape.arenas.iter().zip(&header.arenas))
+            .map(|(arena, record)| {
+                let seats = arena.seats.clone().filter_map(|id| at.seat(SeatId(id)));
+                let taken = seats
+                    .inspect(|seat| totals.add(&seat.tally, None))
+                    .filter(|it| !it.owner.load().is_empty());
+                let (bound, used) = (record.bound.load() != 0, taken.count() as u32);
+                Arena { node: arena.node, bound, seats: arena.seats.len() as u32, used }
+            })
+            .collect();
+
+        let mut used = Capacity { locks: 0, seats: arenas.iter().map(|arena| arena.used).sum() };
+        let mut census = Census { at, known: HashMap::new() };
+        let mut locks = Vec::new();
+        for (id, entry) in at.slots().filter(|(_, entry)| !entry.is_empty()) {
+            let Some(queue) = Queue::new(at, id) else { continue };
+            totals.repairs = totals.repairs.saturating_add(queue.lock.rebuilds.load());
+            used.locks +=
+                u32::from(entry.is_live() && (entry.first_seat().is_some() || queue.lock.is_pinned()));
+            if entry.is_live() && only.is_none_or(|name| queue.lock.name.equals(name)) {
+                locks.push(LockStatus::read(queue, &mut census));
+            }
+        }
+        locks.sort_by(|a, b| a.name.cmp(&b.name));
+
+        let deleted = || at.is_deleted().then_some(crate::Retirement::Deleted);
+        Self {
+            segment: at.name.clone(),
+            layout: VERSION,
+            bytes: at.shape.bytes(),
+            retired: at.retirement().or_else(deleted),
+            daemon: at.is_daemon_running().then(|| daemon(at)),
+            capacity: at.shape.capacity(),
+            used,
+            arenas,
+            totals,
+            locks,
+        }
+    }
+}
+
+fn daemon(at: &Attachment) -> Process {
+    Process::read(at, &at.header().daemon, "gmed".into())
+}
+
+fn process(at: &Attachment, seat: &Seat) -> Process {
+    Process::read(at, &seat.process, seat.command.read())
+}
+
+impl LockStatus {
+    fn read(queue: Queue, census: &mut Census) -> Self {
+        let mut readings = 1;
+        loop {
+            let (before, mut seats) = (queue.lock.control.load(), SeatList::new());
+            let whole = queue.at.list_seats(queue.id, &mut seats);
+            let (status, coherent) = Self::read_once(queue, &seats, census);
+            if (whole && coherent && queue.lock.control.load() == before) || readings == READINGS {
+                return status;
+            }
+            readings += 1;
+        }
+    }
+
+    /// Also says whether the holders that it saw could have been inside together.
+    fn read_once(queue: Queue, seats: &SeatList, census: &mut Census) -> (Self, bool) {
+        let Queue { at, lock, .. } = queue;
+        let (mut claims, mut policy) = (queue.observe(seats), queue.policy());
+        let mut holder_died = lock.holder_died();
+        // Twice: first so that the budget of probes goes to the front of the queue, then without the dead.
+        order::plan(&mut claims, &policy);
+        claims.retain(|claim| {
+            let alive = at.seat(claim.seat).is_some_and(|seat| census.is_alive(seat, !claim.waits()));
+            // A holder that released and closed since it was observed is gone too, but idle.
+            let died = !alive && at.seat(claim.seat).is_some_and(|seat| seat.state.load().is(Phase::Held));
+            (holder_died, policy.unprepared) = (holder_died || died, policy.unprepared || died);
+            alive
+        });
+        order::plan(&mut claims, &policy);
+        let coherent = order::holders_agree(&claims);
+        // The scan takes time. Of two holders that conflict, one has left by now, or has only made a stale claim.
+        let inside = |claim: &&Claim| !claim.state.is(Phase::Claim) || coherent;
+        let session = claims.iter().filter(inside).find(|claim| !claim.waits()).map(|claim| claim.key);
+        claims.retain(|claim| claim.waits() || Some(claim.key) == session);
+
+        let (mut holders, mut waiters): (Vec<_>, Vec<_>) = Default::default();
+        for claim in &claims {
+            if claim.waits() { &mut waiters } else { &mut holders }
+                .extend(Party::read(at, claim, policy.now));
+        }
+        holders.sort_by_key(|party| std::cmp::Reverse(party.age));
+        let mut counters = Counters {
+            deaths: lock.deaths.load(),
+            repairs: lock.rebuilds.load().saturating_sub(lock.rebuilds_before.load()),
+            ..Counters::default()
+        };
+        counters.add(&lock.tally, None);
+        for &(id, seat) in seats {
+            counters.add(&seat.tally, Some(&seat.tally_before));
+            let state = seat.state.load();
+            if state.is(Phase::Patient) && census.is_alive(seat, false) {
+                let mut claim = Claim::read(id, seat, state);
+                claim.verdict = Verdict::Waits(Reason::Patient);
+                waiters.extend(Party::read(at, &claim, policy.now));
+            }
+        }
+        let status = Self {
+            name: lock.name.read(),
+            holder_died,
+            batch: Some(policy.batch).filter(|&batch| batch != 0).map(Duration::from_nanos),
+            open: lock.control.load().is_open(),
+            may_open: lock.never_open.load() == 0,
+            last_session: (!policy.served.is_exclusive()).then(|| lock.served_name.read()),
+            unprepared: policy.unprepared,
+            holders,
+            waiters,
+            in_protocol: in_protocol(queue, seats, census),
+            handles: seats.iter().filter(|(_, seat)| !seat.owner.load().is_gone()).count(),
+            counters,
+        };
+        (status, coherent)
+    }
+}
+
+fn in_protocol(queue: Queue, seats: &SeatList, census: &mut Census) -> Vec<Process> {
+    let at = queue.at;
+    let is_stepping = |seat: &Seat| {
+        seat.busy.load() != 0 || matches!(seat.state.load().phase(), Phase::Relay | Phase::Claim)
+    };
+    let stepping = seats.iter().filter(|(_, seat)| is_stepping(seat) && census.is_alive(seat, true));
+    let mut processes: Vec<_> = stepping.map(|(_, seat)| process(at, seat)).collect();
+    if let Some(client) = queue.lock.control.load().repairer().filter(|&client| at.is_alive(client)) {
+        // The repairer may be the daemon, or have freed its own seat.
+        let mut all = seats.iter().copied().chain(at.all_seats());
+        let seated =
+            all.find(|(_, seat)| seat.process.client.load() == client).map(|(_, seat)| process(at, seat));
+        processes.extend(seated.or_else(|| Some(daemon(at)).filter(|daemon| daemon.client == client)));
+    }
+    processes.sort_by_key(|process| process.client);
+    processes.dedup_by_key(|process| process.client);
+    processes
+}
+
+impl Party {
+    fn read(at: &Attachment, claim: &Claim, now: u64) -> Option<Self> {
+        let seat = at.seat(claim.seat)?;
+        Some(Self {
+            process: process(at, seat),
+            child: Some(seat.child.load() as u32).filter(|&pid| pid != 0),
+            thread: Some(seat.thread.load()).filter(|&thread| thread != 0),
+            seat: claim.seat.0,
+            node: at.shape.node_of(claim.seat.0),
+            session: (!claim.key.is_exclusive()).then(|| seat.session.read()),
+            age: Duration::from_nanos(now.saturating_sub(claim.since)),
+            has_deadline: claim.waits() && claim.deadline != 0,
+            limit: claim.terms.limit(),
+            offers_setup: claim.terms.contains(Terms::SETUP),
+            preparing: claim.state.contains(State::PREPARE),
+            reason: if let Verdict::Waits(reason) = claim.verdict { Some(reason) } else { None },
+        })
+    }
+}

@@ -1,0 +1,6 @@
+//! Opens the seam.
+
+fn main() {
+    println!("cargo::rustc-cfg=gme_sim");
+    println!("cargo::rerun-if-changed=build.rs");
+}
