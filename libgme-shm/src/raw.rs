@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use crate::error::Result;
 use crate::queue::Handle;
-use crate::sys::{Nanos, nanos};
+use crate::sys::nanos;
 use crate::{Client, Request};
 
 /// A handle on a lock, without guards. Misuse is an error and changes nothing. Dropping it withdraws a pending request
@@ -23,12 +23,9 @@ impl RawLock {
     }
 
     /// Waits until the request has entered. A signal loses neither its place nor its deadline.
-    #[inline]
+    #[inline(always)]
     pub fn acquire(&mut self, request: Request) -> Result<()> {
-        if !self.handle.begin(&request)? {
-            while !self.handle.wait(Nanos::MAX)? {}
-        }
-        Ok(())
+        if self.handle.begin(&request)? { Ok(()) } else { self.handle.wait_to_enter() }
     }
 
     /// Makes a request without sleeping, and says whether it has entered. If not, it is pending and has its place:
@@ -50,7 +47,7 @@ impl RawLock {
     }
 
     /// Releases the lock. Never waits for another process.
-    #[inline]
+    #[inline(always)]
     pub fn release(&mut self) -> Result<()> {
         self.handle.release()
     }

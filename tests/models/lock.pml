@@ -27,7 +27,7 @@ mtype = { IDLE, WAITING, RELAY, GRANTED, CLAIM, HELD };
 
 /* Seats: the truth. state, unlinked, nudged and prepares are ONE word; `renewed` stands for its serial number. */
 mtype state[N] = IDLE;
-bool unlinked[N], nudged[N], prepares[N], renewed[N], busy[N], gone[N], first[N], cur[N];
+bool unlinked[N], nudged[N], prepares[N], renewed[N], busy[N], gone[N], first[N], relinked[N], cur[N];
 bool special[N];                                  /* the request has a cap of one, or offers a set-up */
 byte want[N], ticket[N], mine[2 * N];
 
@@ -41,7 +41,7 @@ byte head = NIL, tail = NIL, tail_seat = NIL, tickets, repairer = NIL, served = 
 bool gate, frozen, dirty, open, wish, closed[N], unprepared;
 
 /* Seen by the checks only (dead stands for the kernel's answer to a liveness probe). */
-bool dead[N], inside[N], queued[N], done[N], in_queue[2 * N], in_hand[2 * N];
+bool stalled, dead[N], inside[N], queued[N], done[N], in_queue[2 * N], in_hand[2 * N];
 byte ahead[N], timeouts, wishes;
 hidden byte j, k, best, prev, count, blocked, setting_up, due, last;
 
@@ -132,7 +132,7 @@ inline rebuild() {
        head = NIL; tail = NIL; tail_seat = NIL; gate = false; prev = NIL; count = 0; blocked = false; last = served;
        setting_up = preparer != 0; managed = POLICY == 3; h = waiters;
        due = holders == 0;
-       for (j : 0 .. N - 1) { mine[2 * j] = 2 * j; mine[2 * j + 1] = 2 * j + 1; cur[j] = 0; first[j] = false }
+       for (j : 0 .. N - 1) { mine[2 * j] = 2 * j; mine[2 * j + 1] = 2 * j + 1; cur[j] = 0; first[j] = false; relinked[j] = (holders >> j) & 1 }
        for (j : 0 .. 2 * N - 1) { in_queue[j] = false; in_hand[j] = false }
        do
        :: (holders | h) == 0 -> break
@@ -250,6 +250,7 @@ proctype client(byte id; byte rounds) MORTAL {
      /* enqueue */
      busy[id] = true;
      if :: frozen -> busy[id] = false; goto publish :: else fi;
+     if :: relinked[id] && BUG != 8 -> busy[id] = false; goto publish :: else fi;   /* it left an open session unseen */
      d_step {
        me = mine[2 * id + cur[id]]; assert(!in_queue[me] && !in_hand[me]); blank(me, want[id]);
        state[id] = WAITING; unlinked[id] = false; nudged[id] = false; renewed[id] = true; first[id] = false
@@ -321,7 +322,8 @@ enter: skip;
 
      /* leave */
      if
-     :: open -> state[id] = IDLE; if :: open || BUG == 8 -> goto next :: else -> force = true; goto left fi
+     :: open -> state[id] = IDLE; if :: open -> goto next :: else -> force = true; goto left fi
+     :: open -> d_step { state[id] = IDLE; stalled = stalled || !open }; goto next     /* no fence: the look overtook the write */
      :: frozen && !open -> d_step { state[id] = IDLE; prepares[id] = false; force = true }; goto left
      :: else
      fi;
@@ -353,7 +355,7 @@ enter: skip;
            fi;
            d_step {                                                          /* keep the node that left the queue */
              if :: BUG != 1 -> mine[2 * id + cur[id]] = h :: else fi;
-             cur[id] = 1 - cur[id]; in_queue[h] = false; h = 0;
+             cur[id] = 1 - cur[id]; relinked[id] = false; in_queue[h] = false; h = 0;
              if :: want[id] != EXCLUSIVE -> gate = false :: else fi
            }
            admit()
@@ -366,11 +368,12 @@ next: skip
 stop: done[id] = true
 }
 
-/* Kills a client at any step; later a patrol, the daemon's or a waiter's, notices. */
+/* Kills a client at any step. Later a patrol, the daemon's or a waiter's, notices that, or a stalled waiter. */
 proctype reaper(byte id) {
   LOCALS; byte left = CRASHES, victim;
 end:
   do
+  :: d_step { stalled -> stalled = false }; repair(true, false)
   :: atomic {
        left > 0 -> left--; select (victim : 0 .. 2);
        d_step { dead[victim] = true; inside[victim] = false; forget(victim) }

@@ -85,7 +85,7 @@ thread_local! {
 }
 
 /// Runs `work` and turns its failure, or its panic, into a code.
-#[inline]
+#[inline(always)]
 pub(super) fn report(work: impl FnOnce() -> Result<c_int, Failure>) -> c_int {
     catch_unwind(AssertUnwindSafe(|| work().unwrap_or_else(Failure::remember)))
         .unwrap_or_else(|_| Failure::Panic.remember())

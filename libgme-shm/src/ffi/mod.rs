@@ -16,6 +16,7 @@ use codes::{Failure, report};
 
 use crate::name::{self, Kind, MAX_NAME};
 use crate::segment::words::Terms;
+use crate::sys::unlikely;
 use crate::{Client, Error, RawLock, Request};
 
 /// `gme_lock`.
@@ -38,12 +39,22 @@ unsafe fn bytes<'a>(text: *const c_char) -> Option<&'a [u8]> {
         .then(|| unsafe { std::slice::from_raw_parts(text.cast(), libc::strnlen(text, MAX_NAME + 1)) })
 }
 
+/// Whether a C string is `name`, or is null where `name` is empty.
+#[inline(always)]
+unsafe fn spells(text: *const c_char, name: &str) -> bool {
+    if text.is_null() || name.is_empty() {
+        return text.is_null() && name.is_empty();
+    }
+    // SAFETY: `name` has no zero byte, so `strncmp` stays within both, and after a match so does the read.
+    unsafe { libc::strncmp(text, name.as_ptr().cast(), name.len()) == 0 && text.add(name.len()).read() == 0 }
+}
+
 /// Runs `work` with sole access to the handle.
 #[inline]
 unsafe fn with(lock: *const CLock, work: impl FnOnce(&mut Inner) -> Result<c_int, Failure>) -> c_int {
     // SAFETY: the contract.
     let Some(lock) = (unsafe { lock.as_ref() }) else { return report(|| Err(Failure::Null)) };
-    if lock.in_call.load(Acquire) {
+    if unlikely(lock.in_call.load(Acquire)) {
         return report(|| Err(Failure::InUse));
     }
     lock.in_call.store(true, Relaxed);
@@ -126,11 +137,19 @@ pub unsafe extern "C" fn gme_close(lock: *mut CLock) {
 
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn gme_acquire(lock: *mut CLock, session: *const c_char, timeout_ns: i64) -> c_int {
-    let timeout = u64::try_from(timeout_ns).ok();
+    let acquire = |it: &mut Inner| {
+        let handle = &mut it.raw.handle;
+        // SAFETY: the contract.
+        unsafe {
+            if unlikely(!spells(session, handle.session())) {
+                handle.choose_session(bytes(session))?;
+            }
+        }
+        let request = Request { session: None, timeout: u64::try_from(timeout_ns).ok(), terms: it.terms };
+        if handle.begin_in_session(&request)? { Ok(0) } else { done(handle.wait_to_enter()) }
+    };
     // SAFETY: the contract.
-    unsafe {
-        with(lock, |it| done(it.raw.acquire(Request { session: bytes(session), timeout, terms: it.terms })))
-    }
+    unsafe { with(lock, acquire) }
 }
 
 #[unsafe(no_mangle)]

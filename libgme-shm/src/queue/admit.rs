@@ -23,12 +23,13 @@ impl Sleepers {
     }
 
     #[inline]
-    pub fn wake(self, at: &Attachment) {
+    pub fn wake(&self, at: &Attachment) {
         if !self.0.is_empty() {
             self.wake_each(at);
         }
     }
 
+    #[cold]
     fn wake_each(&self, at: &Attachment) {
         for (seat, on_bell) in self.0.iter().filter_map(|&(seat, on_bell)| Some((at.seat(seat)?, on_bell))) {
             if on_bell {
@@ -94,6 +95,6 @@ impl Handle {
         let enable = || self.queue().enable(self.at().node(seat.hand.load().node())?, &mut sleepers);
         let damaged = ours.then(enable) == Some(None);
         seat.state.store(seat.state.load().only(Phase::Granted));
-        self.stop_being_busy(damaged, sleepers);
+        self.stop_being_busy(damaged, &sleepers);
     }
 }

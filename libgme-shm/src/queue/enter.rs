@@ -6,10 +6,10 @@ use super::wait::Wait;
 use super::{Request, notice_deletion};
 use crate::error::Error;
 use crate::name::{self, Kind};
-use crate::segment::layout::{Key, Node};
+use crate::segment::layout::{Key, Lock, Node, Seat};
 use crate::segment::words::{Hand, Link, Phase, State, Terms};
 use crate::sys::machine::{self, Spin};
-use crate::sys::{Nanos, SECOND, seam};
+use crate::sys::{Nanos, SECOND, seam, unlikely};
 
 /// With no daemon to do it, a request after a pause this long makes sure that the segment's file still exists.
 const PAUSE: Nanos = SECOND;
@@ -23,37 +23,66 @@ pub(super) enum Arrival {
     Frozen,
 }
 
+/// Becomes a holder, whose death sets the holder-died mark. Returns the count of marks of which it is thereby told.
+#[inline(always)]
+pub(super) fn take_up(lock: &Lock, seat: &Seat, held: State) -> u64 {
+    let marked = lock.marked.load();
+    seat.tally.passages.count(1);
+    seat.state.store(held);
+    marked
+}
+
 impl Handle {
     /// Makes a request, and says whether it has entered. If not, it is pending.
-    #[inline]
+    #[inline(always)]
     pub fn begin(&mut self, request: &Request) -> Result<bool, Error> {
-        self.at().check_process()?;
-        if self.stage != Stage::Idle {
-            return Err(Error::AlreadyHeld);
+        self.choose_session(request.session)?;
+        self.begin_in_session(request)
+    }
+
+    /// Sets the session of the next request.
+    #[inline(always)]
+    pub fn choose_session(&mut self, session: Option<&[u8]>) -> Result<(), Error> {
+        let unchanged = match session {
+            None => self.key.is_exclusive(),
+            Some(name) => !self.key.is_exclusive() && name == self.session.as_bytes(),
+        };
+        if unchanged { Ok(()) } else { self.change_session(session) }
+    }
+
+    /// [`Self::begin`] in the session last chosen, whichever the request names.
+    #[inline(always)]
+    pub fn begin_in_session(&mut self, request: &Request) -> Result<bool, Error> {
+        self.check_idle()?;
+        self.seat().thread.store(machine::thread());
+        // Reading even the coarse clock would be a third of this path. So a seat's age may be a second too great.
+        if unlikely(!request.is_plain() || self.described != Some(seam::second()) || !self.enter_open()) {
+            return self.arrive(*request);
         }
-        self.describe(request)?;
-        if request.is_plain() && self.enter_open() { Ok(true) } else { self.arrive(request) }
+        Ok(true)
+    }
+
+    #[inline(always)]
+    fn check_idle(&self) -> Result<(), Error> {
+        self.at().check_process()?;
+        if unlikely(self.stage != Stage::Idle) { Err(Error::AlreadyHeld) } else { Ok(()) }
     }
 
     /// Writes the request into the idle seat, where nobody reads it yet.
     #[inline]
-    fn describe(&mut self, request: &Request) -> Result<(), Error> {
-        match request.session {
-            None if self.key.is_exclusive() => {}
-            Some(name) if !self.key.is_exclusive() && name == self.session.as_bytes() => {}
-            other => self.change_session(other)?,
-        }
+    fn describe(&mut self, request: &Request) {
         let (seat, now) = (self.seat(), self.at().coarse_now());
-        if now.saturating_sub(seat.since.load()) > PAUSE && !self.at().expects_daemon() {
+        if unlikely(now.saturating_sub(seat.since.load()) > PAUSE) && !self.at().expects_daemon() {
             notice_deletion(self.at());
         }
         seat.since.store(now);
         seat.terms.store(request.terms);
-        seat.thread.store(machine::thread());
-        Ok(())
+        self.described = request.is_plain().then(seam::second);
     }
 
+    #[inline(never)]
     fn change_session(&mut self, session: Option<&[u8]>) -> Result<(), Error> {
+        self.check_idle()?;
         let session = session.map(|name| name::check(Kind::Session, name)).transpose()?;
         self.key = session.map_or(Key::exclusive(self.place.seat_id), |name| self.at().key(name));
         self.session.clear();
@@ -64,7 +93,12 @@ impl Handle {
         Ok(())
     }
 
-    fn arrive(&mut self, request: &Request) -> Result<bool, Error> {
+    #[inline(never)]
+    fn arrive(&mut self, request: Request) -> Result<bool, Error> {
+        self.describe(&request);
+        if request.is_plain() && self.enter_open() {
+            return Ok(true);
+        }
         let polite = request.is_try() || self.patience > 0;
         let mut arrival = if request.is_plain() { self.enqueue(polite) } else { Arrival::Frozen };
         if arrival == Arrival::Frozen && request.is_plain() {
@@ -75,7 +109,7 @@ impl Handle {
         }
         self.wait = Wait::new(request.timeout, arrival == Arrival::Queued);
         if arrival != Arrival::Queued {
-            self.arrive_outside_queue(request)?;
+            self.arrive_outside_queue(&request)?;
         } else if request.is_try() {
             // The tail changed and changed back under a polite request. A rebuild will answer it.
             self.seat().deadline.store(Wait::AT_ONCE);
@@ -134,7 +168,7 @@ impl Handle {
     }
 
     /// Joins the queue; if `polite`, only where that means no wait.
-    #[inline]
+    #[inline(always)]
     pub(super) fn enqueue(&mut self, polite: bool) -> Arrival {
         let (lock, seat) = (self.lock(), self.seat());
         if lock.control.load().is_frozen() {
@@ -148,7 +182,7 @@ impl Handle {
         // Invariant 1. A death while busy leaves the queue in any state; the seat is found busy and dead.
         seat.busy.publish(1);
         let arrival = if lock.control.load().is_frozen() { None } else { self.link(expected, &mut sleepers) };
-        self.stop_being_busy(arrival.is_none(), sleepers);
+        self.stop_being_busy(arrival.is_none(), &sleepers);
         if arrival == Some(Arrival::Inside) {
             self.enter();
         }
@@ -156,8 +190,8 @@ impl Handle {
     }
 
     /// Invariant 2. Sleepers are woken last, since one of them may take this thread's processor.
-    #[inline]
-    pub(super) fn stop_being_busy(&self, force: bool, sleepers: Sleepers) {
+    #[inline(always)]
+    pub(super) fn stop_being_busy(&self, force: bool, sleepers: &Sleepers) {
         self.seat().busy.publish(0);
         if force {
             self.queue().force();
@@ -178,11 +212,11 @@ impl Handle {
         !self.key.is_exclusive() && node.key.load() == self.key
     }
 
-    /// The doorway. Here and below, `None` means that an index was out of range.
-    #[inline]
+    /// The doorway. Here and below, `None` calls for a repair: an index was out of range, or invariant 7 applies.
+    #[inline(always)]
     fn link(&self, expected: Option<Link>, sleepers: &mut Sleepers) -> Option<Arrival> {
         let (lock, seat) = (self.lock(), self.seat());
-        let hand = seat.hand.load() - Hand::FIRST;
+        let hand = Some(seat.hand.load() - Hand::FIRST).filter(|hand| !hand.contains(Hand::RELINKED))?;
         let (node, me) = (self.at().node(hand.node())?, Link::to(hand.node(), self.place.seat_id));
         node.key.store(self.key);
         node.link.store(Link::empty());
@@ -224,25 +258,18 @@ impl Handle {
         Some(Arrival::Inside)
     }
 
-    /// Takes up a grant. From here on, a death sets the holder-died mark.
-    #[inline]
+    /// Takes up a grant.
+    #[inline(always)]
     pub(super) fn enter(&mut self) {
         let state = self.seat().state.load();
-        self.become_holder(state.only(Phase::Held) | state & State::PREPARE);
+        self.told.store(take_up(self.lock(), self.seat(), state.only(Phase::Held) | state & State::PREPARE));
+        self.stage = Stage::Holding;
         if state.contains(State::PREPARE) {
             self.lock().unprepared.store(1);
         } else {
             self.record_served();
             self.extend_streak();
         }
-    }
-
-    #[inline]
-    pub(super) fn become_holder(&mut self, state: State) {
-        self.seat().state.store(state);
-        self.seat().tally.passages.count(1);
-        self.told.store(self.lock().marked.load());
-        self.stage = Stage::Holding;
     }
 
     /// Only holders write these words, and those who hold together write the same.

@@ -10,7 +10,7 @@ use crate::segment::layout::{Key, Lock, Seat};
 use crate::segment::words::{Owner, State};
 use crate::segment::{Attachment, Fate, Place};
 use crate::sys::word::Word;
-use crate::sys::{MILLISECOND, Nanos};
+use crate::sys::{MILLISECOND, Nanos, unlikely};
 
 /// How often an opener sweeps a full segment whose dead seats wait for somebody else's repair.
 const SWEEPS: u32 = 100;
@@ -28,6 +28,8 @@ pub(crate) struct Handle {
     /// The session of the last request, so that repeating it costs a comparison. Empty for exclusive.
     pub(super) session: String,
     pub(super) key: Key,
+    /// The second in which the seat last described a request, if that was a plain one.
+    pub(super) described: Option<u64>,
     pub(super) wait: Wait,
     pub(super) streak: Streak,
     /// The lock's count of marks when the caller last learned of it.
@@ -43,6 +45,7 @@ impl Handle {
             stage: Stage::Idle,
             session: String::with_capacity(255),
             key: Key::exclusive(place.seat_id),
+            described: None,
             wait: Wait::default(),
             streak: Streak::default(),
             told: Word::default(),
@@ -91,6 +94,12 @@ impl Handle {
         self.place.seat()
     }
 
+    /// The session of the last request; empty for exclusive.
+    #[inline]
+    pub fn session(&self) -> &str {
+        &self.session
+    }
+
     pub fn is_holding(&self) -> bool {
         self.check_holding().is_ok()
     }
@@ -98,7 +107,7 @@ impl Handle {
     #[inline]
     pub(super) fn check_holding(&self) -> Result<(), Error> {
         self.at().check_process()?;
-        if self.stage == Stage::Holding { Ok(()) } else { Err(Error::NotHeld) }
+        if unlikely(self.stage != Stage::Holding) { Err(Error::NotHeld) } else { Ok(()) }
     }
 
     pub fn holder_died(&self) -> bool {

@@ -4,29 +4,31 @@ use super::admit::Sleepers;
 use super::handle::{Handle, Stage};
 use crate::error::Error;
 use crate::segment::words::{Hand, Link, NodeId, Phase};
+use crate::sys::unlikely;
 
 impl Handle {
-    #[inline]
+    #[inline(always)]
     pub fn release(&mut self) -> Result<(), Error> {
         self.check_holding()?;
         self.leave();
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn leave(&mut self) {
         self.stage = Stage::Idle;
         let (control, state) = (&self.lock().control, &self.seat().state);
-        if !control.load().is_frozen() {
+        if unlikely(!control.load().is_frozen()) {
             return self.leave_queue();
         }
-        state.publish(state.load().only(Phase::Idle));
-        // If the session is still open, whoever closes it will see this seat idle.
+        // Invariant 7: with no fence, a closer may see this seat inside while the look below sees the session open.
+        state.store(state.load().only(Phase::Idle));
         if !control.load().is_open() {
             self.queue().force();
         }
     }
 
+    #[inline(never)]
     fn leave_queue(&self) {
         let (seat, mut sleepers) = (self.seat(), Sleepers::default());
         seat.busy.publish(1);
@@ -34,7 +36,7 @@ impl Handle {
         // Only now: a whole repair could pass between an earlier write and the look, and drop this seat's node.
         seat.state.store(seat.state.load().only(Phase::Idle));
         let done = thawed && self.remove_a_node(&mut sleepers).is_some();
-        self.stop_being_busy(!done, sleepers);
+        self.stop_being_busy(!done, &sleepers);
     }
 
     /// Shortens the queue by one node, not necessarily this seat's. `None` leaves the work to a repair.

@@ -38,6 +38,9 @@
 //!    with it, having been ahead of that leaver in the queue.
 //! 5. Only the kernel's word marks the seat of an open handle as gone, and only a repairer frees a seat.
 //! 6. Whatever a death leaves undone shows in the seats, where a patrol finds it.
+//! 7. Leaving an open session is the one exception to 2: it has no fence, so a rebuild may queue a holder that has
+//!    left. That only keeps others out. The seat learns of it from `RELINKED` before it uses a node; the closer gives
+//!    the write a moment to land; and should that not be enough, a patrol finds the waiters stalled.
 
 mod admit;
 mod enter;

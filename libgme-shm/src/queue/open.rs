@@ -4,13 +4,18 @@
 //! The lock is frozen meanwhile, so any other request forces a repair. That closes the session, and queues the
 //! holders that it finds.
 
-use super::handle::Handle;
+use super::Queue;
+use super::enter::take_up;
+use super::handle::{Handle, Stage};
+use crate::segment::SeatList;
 use crate::segment::words::{Control, Phase};
+use crate::sys::machine::Spin;
 use crate::sys::seam::{self, Knob};
+use crate::sys::unlikely;
 
 /// Opening and closing are a repair each, whose cost grows with the seats. This many passages repay them.
 fn passages_to_repay(seats: u64) -> u64 {
-    seats.saturating_mul(32).saturating_add(256)
+    seats.saturating_mul(2).saturating_add(64)
 }
 
 /// One handle's evidence that an open session would pay.
@@ -22,7 +27,7 @@ pub(super) struct Streak {
     switches: u64,
     /// Passages in an open session since this handle last asked for one.
     open: u64,
-    /// How often in a row asking did not pay. Each time doubles the streak that it takes.
+    /// How much more often asking failed to pay than paid. Each time doubles the streak that it takes.
     regrets: u32,
 }
 
@@ -32,13 +37,35 @@ impl Streak {
     }
 }
 
+impl Queue<'_> {
+    /// Invariant 7: having closed the session, gives its members a moment in which to be seen leaving.
+    pub(super) fn let_members_leave(self) {
+        let mut seats = SeatList::new();
+        self.at.list_seats(self.id, &mut seats);
+        let mut inside = seats.iter().peekable();
+        seam::spin_until(Spin::Quiet, || {
+            while inside.next_if(|(_, seat)| !seat.state.load().holds()).is_some() {}
+            inside.peek().is_none()
+        });
+    }
+
+    /// Whether the lock is open to an exclusive handle that is inside, or is seen to enter within a moment.
+    pub(super) fn is_in_sole_use(self) -> bool {
+        let Some(seat) = self.lock.served.load().exclusive_seat().and_then(|seat| self.at.seat(seat)) else {
+            return false;
+        };
+        let before = seat.state.load();
+        before.holds() || seam::spin_until(Spin::Quiet, || seat.state.load() != before)
+    }
+}
+
 impl Handle {
     /// Enters if the lock is open to this handle's session.
-    #[inline]
+    #[inline(always)]
     pub(super) fn enter_open(&mut self) -> bool {
-        let (lock, seat) = (self.lock(), self.seat());
+        let (lock, seat) = (self.place.lock(), self.place.seat());
         let control = lock.control.load();
-        if !control.is_open() || lock.served.load() != self.key {
+        if unlikely(!control.is_open() || lock.served.load() != self.key) {
             return false;
         }
         let claim = seat.state.load().next(Phase::Claim);
@@ -48,7 +75,8 @@ impl Handle {
             self.take_back_claim();
             return false;
         }
-        self.become_holder(claim.only(Phase::Held));
+        self.told.store(take_up(lock, seat, claim.only(Phase::Held)));
+        self.stage = Stage::Holding;
         self.streak.open += 1;
         true
     }
@@ -74,7 +102,11 @@ impl Handle {
 
     #[cold]
     fn wish(&mut self, cost: u64) {
-        let regrets = if self.streak.open < cost { (self.streak.regrets + 1).min(8) } else { 0 };
+        let regrets = if self.streak.open < cost {
+            (self.streak.regrets + 1).min(8)
+        } else {
+            self.streak.regrets.saturating_sub(1)
+        };
         self.streak = Streak { queued: 0, open: 0, regrets, ..self.streak };
         let lock = self.lock();
         if lock.never_open.load() == 0 && !lock.control.load().is_frozen() {

@@ -9,7 +9,8 @@ use super::wait::Step;
 use crate::segment::words::Phase;
 use crate::sys::{MICROSECOND, MILLISECOND, Nanos};
 
-const SHORTEST_NAP: Nanos = 20 * MICROSECOND;
+/// A crowd naps longer from the start, so that as a whole it looks no more often.
+const NAP_PER_SEAT: Nanos = 10 * MICROSECOND;
 const LONGEST_NAP: Nanos = 20 * MILLISECOND;
 
 impl Handle {
@@ -23,7 +24,7 @@ impl Handle {
         if self.enter_open() {
             return Some(Step::Entered);
         }
-        if polite && control.is_open() {
+        if polite && control.is_open() && !self.queue().is_in_sole_use() {
             self.queue().force();
         } else if polite && control.repairer().is_none() {
             self.queue().settle();
@@ -43,8 +44,9 @@ impl Handle {
         if self.patrol_in_turn(now) {
             return None;
         }
-        // Each nap is as long as all before it, so a long wait takes few looks.
-        let span = waited.clamp(SHORTEST_NAP, LONGEST_NAP).min(patience - waited);
+        // Each nap is longer than all before it, so a long wait takes few looks.
+        let shortest = self.lock().seats.load().max(1).saturating_mul(NAP_PER_SEAT).min(patience / 4);
+        let span = waited.saturating_mul(2).max(shortest).min(LONGEST_NAP).min(patience - waited);
         Some(Step::Sleep { seen, span })
     }
 }

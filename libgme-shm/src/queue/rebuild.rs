@@ -148,12 +148,16 @@ impl Queue<'_> {
         self.lock.never_open.load() == 0
             && !claims.is_empty()
             && claims.iter().all(|claim| claim.key == policy.served)
-            && !seats.iter().any(|(_, seat)| is_outsider(seat))
+            && (policy.served.is_exclusive() || !seats.iter().any(|(_, seat)| is_outsider(seat)))
     }
 
     /// Gives every seat its own nodes back, and queues one for each claim.
     fn relink(self, seats: &SeatList, claims: &[Claim]) {
         seats.iter().for_each(|&(id, seat)| seat.hand.refresh(Hand::own(id)));
+        for claim in claims.iter().filter(|claim| claim.state.is(Phase::Held) || claim.state.is(Phase::Claim))
+        {
+            self.at.seat(claim.seat).inspect(|seat| seat.hand.store(Hand::own(claim.seat) | Hand::RELINKED));
+        }
         let link_to = |claim: &Claim| Link::to(claim.seat.node(0), claim.seat);
         for (position, claim) in claims.iter().enumerate() {
             let mut link = Link::empty();

@@ -40,6 +40,9 @@ impl Queue<'_> {
             Some(_) => Some(control | Control::DIRTY | wish),
             None => Some(taken(control)),
         })?;
+        if before.is_open() {
+            self.let_members_leave();
+        }
         before.repairer().is_none().then(|| taken(before))
     }
 

@@ -14,7 +14,7 @@ use crate::error::{Error, Retirement};
 use crate::sys::identity::Identity;
 use crate::sys::presence::{Probe, Token};
 use crate::sys::word::Word;
-use crate::sys::{Nanos, seam};
+use crate::sys::{Nanos, seam, unlikely};
 
 /// The byte of the file that the daemon locks. No client has this id.
 pub(crate) const DAEMON_BYTE: u64 = 0;
@@ -128,7 +128,7 @@ impl Attachment {
 
     #[inline]
     pub fn check_process(&self) -> Result<(), Error> {
-        if self.token.canary.is_inherited() { Err(Error::Forked) } else { Ok(()) }
+        if unlikely(self.token.canary.is_inherited()) { Err(Error::Forked) } else { Ok(()) }
     }
 
     pub fn retirement(&self) -> Option<Retirement> {

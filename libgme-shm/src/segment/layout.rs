@@ -35,6 +35,10 @@ impl Key {
     pub fn is_exclusive(self) -> bool {
         self.0 == 0
     }
+
+    pub fn exclusive_seat(self) -> Option<SeatId> {
+        u32::try_from(self.1.checked_sub(1)?).ok().map(SeatId).filter(|_| self.is_exclusive())
+    }
 }
 
 /// A [`Key`] in memory. It is not read or written in one step.

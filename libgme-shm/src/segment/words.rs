@@ -111,6 +111,8 @@ words! {
     Hand {
         /// The request found the queue empty ahead of it.
         const FIRST = 1 << 63;
+        /// A rebuild saw the seat inside, and queued its next node for it.
+        const RELINKED = 1 << 62;
     }
 
     /// Whose a seat is: the client (bits 0 to 39) and the lock (40 to 61). Zero when free.

@@ -116,7 +116,7 @@ pub struct Party {
     pub node: u32,
     /// `None` for an exclusive request.
     pub session: Option<String>,
-    /// How long it has held, or waited. Good to a tick of the kernel's clock.
+    /// How long it has held, or waited. Good to a tick of the kernel's clock; in an open session, to a second.
     pub age: Duration,
     /// Whether it gives up at a deadline.
     pub has_deadline: bool,

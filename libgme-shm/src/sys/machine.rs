@@ -108,8 +108,25 @@ pub(crate) fn now(coarse: bool) -> Nanos {
     (time.tv_sec as Nanos).wrapping_mul(SECOND).wrapping_add(time.tv_nsec as Nanos)
 }
 
+/// A number that changes every second. The cheapest clock there is.
+#[inline]
+pub(crate) fn second() -> u64 {
+    // SAFETY: with a null pointer it writes nothing.
+    unsafe { libc::time(std::ptr::null_mut()) as u64 }
+}
+
 /// Tells the live threads of one process apart, without a system call. Never 0.
 #[inline]
 pub(crate) fn thread() -> u64 {
-    nix::sys::pthread::pthread_self() as usize as u64
+    #[cfg(target_arch = "x86_64")]
+    {
+        let thread;
+        // SAFETY: the ABI keeps the thread pointer there. It is what `pthread_self` returns, without the call.
+        unsafe {
+            std::arch::asm!("mov {}, fs:0", out(reg) thread, options(nostack, readonly, preserves_flags))
+        };
+        thread
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    (nix::sys::pthread::pthread_self() as usize as u64)
 }

@@ -19,3 +19,15 @@ pub(crate) const SECOND: Nanos = 1_000_000_000;
 pub(crate) const fn nanos(span: std::time::Duration) -> Nanos {
     if span.as_nanos() > Nanos::MAX as u128 { Nanos::MAX } else { span.as_nanos() as Nanos }
 }
+
+/// Returns `condition`, and has the compiler lay out the code for its being false.
+#[inline(always)]
+pub(crate) fn unlikely(condition: bool) -> bool {
+    #[cold]
+    fn cold() {}
+
+    if condition {
+        cold();
+    }
+    condition
+}

@@ -68,6 +68,12 @@ pub(crate) fn now(coarse: bool) -> Nanos {
     machine::now(coarse)
 }
 
+#[inline]
+pub(crate) fn second() -> u64 {
+    divert!(now(true).div_euclid(super::SECOND));
+    machine::second()
+}
+
 /// Whether `client` lives. `ask` puts the question to the kernel.
 pub(crate) fn alive(client: u64, ask: &dyn Fn(u64) -> bool) -> bool {
     divert!(alive(client, ask));
