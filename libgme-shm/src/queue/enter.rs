@@ -285,7 +285,7 @@ impl Handle {
             if served == self.key {
                 return;
             }
-            lock.served_name.write(&self.session);
+            lock.served_name.write(self.session());
             lock.served.store(self.key);
         }
         lock.switches.count(1);

@@ -31,6 +31,8 @@ pub(crate) struct Handle {
     /// The second in which the seat last described a request, if that was a plain one.
     pub(super) described: Option<u64>,
     pub(super) wait: Wait,
+    /// Until then, waiters park without yielding first.
+    pub(super) yields_from: Nanos,
     pub(super) streak: Streak,
     /// The lock's count of marks when the caller last learned of it.
     pub(super) told: Word,
@@ -47,6 +49,7 @@ impl Handle {
             key: Key::exclusive(place.seat_id),
             described: None,
             wait: Wait::default(),
+            yields_from: 0,
             streak: Streak::default(),
             told: Word::default(),
             patience: 0,

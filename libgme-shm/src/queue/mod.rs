@@ -55,6 +55,7 @@ mod rebuild;
 mod repair;
 mod request;
 mod retire;
+mod spin;
 mod sweep;
 mod wait;
 

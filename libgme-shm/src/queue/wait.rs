@@ -3,8 +3,7 @@
 use super::handle::{Handle, Stage};
 use crate::error::Error;
 use crate::segment::words::{Owner, Phase, State};
-use crate::sys::machine::Spin;
-use crate::sys::{MILLISECOND, Nanos, seam};
+use crate::sys::{MILLISECOND, Nanos};
 
 /// How long a try that could enter waits for a repair that another process is holding up.
 const TRY_GRACE: Nanos = 25 * MILLISECOND;
@@ -92,16 +91,6 @@ impl Handle {
         }
     }
 
-    fn spin(&self) {
-        let state = &self.seat().state;
-        let is_quiet = |state: State| state.is(Phase::Waiting) && !state.contains(State::NUDGED);
-        if !seam::spin_until(Spin::Grant, || !is_quiet(state.load())) && self.wait.timeout.is_none() {
-            // A yield may last a whole time slice, which a deadline cannot afford.
-            state.update(|seen| is_quiet(seen).then_some(seen | State::AWAY));
-            seam::spin_until(Spin::Yield, || !is_quiet(state.load()));
-        }
-    }
-
     /// `asleep` is the flag that tells a granter how to wake this waiter. An error ends the request.
     fn step(&mut self, asleep: State) -> Result<Step, Error> {
         let result = loop {
@@ -145,7 +134,7 @@ impl Handle {
         Ok(None)
     }
 
-    fn read_clock(&mut self) -> Nanos {
+    pub(super) fn read_clock(&mut self) -> Nanos {
         let now = self.at().now();
         if self.wait.started == 0 {
             self.wait.started = now;

@@ -61,8 +61,7 @@ pub(crate) fn access(cell: &AtomicU64, op: Op, order: Ordering) -> u64 {
 pub(crate) fn spin(kind: Spin, round: u32) -> bool {
     let rounds = match kind {
         Spin::Grant | Spin::Quiet => 64,
-        Spin::Gate | Spin::Thaw => 256,
-        Spin::Yield => 0,
+        Spin::Gate | Spin::Thaw | Spin::Yield => 256,
     };
     if round >= rounds {
         return false;
