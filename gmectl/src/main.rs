@@ -1,3 +1,33 @@
-//! The `gmectl` program.
+//! `gmectl` runs commands under a gme lock and shows who is waiting for whom.
+//!
+//! Each subcommand is a module with its `Args` and a `run`. It writes with `writeln!`, so that a closed pipe is an
+//! error like any other, and leaves the reporting of errors to [`exit`].
 
-fn main() {}
+#![forbid(unsafe_code)]
+
+mod cli;
+mod completions;
+mod exit;
+mod man;
+mod output;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::cli::{Cli, Command};
+
+fn main() -> ExitCode {
+    match Cli::try_parse() {
+        Ok(cli) => dispatch(cli).unwrap_or_else(|error| exit::report(&error)),
+        Err(error) => exit::report_usage(&error),
+    }
+}
+
+fn dispatch(Cli { segment, command }: Cli) -> exit::Outcome {
+    let _ = segment.name()?;
+    match command {
+        Command::Completions(args) => completions::run(&args),
+        Command::Man(args) => man::run(&args),
+    }
+}

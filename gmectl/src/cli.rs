@@ -1,0 +1,42 @@
+//! The command line. Help, man pages and completions are all made from these definitions.
+
+use clap::{Parser, Subcommand};
+
+/// Run commands under a group lock, and see who is waiting for whom
+///
+/// Commands that name the same session hold a lock together. Different sessions take turns in arrival order.
+#[derive(Parser)]
+#[command(name = "gmectl", version, max_term_width = 110)]
+pub struct Cli {
+    #[command(flatten)]
+    pub segment: Segment,
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Print a shell's completion script
+    Completions(crate::completions::Args),
+    /// Write the man pages into a directory
+    #[command(hide = true)]
+    Man(crate::man::Args),
+}
+
+// The choice of segment, which may stand before or after the subcommand.
+#[derive(clap::Args)]
+pub struct Segment {
+    /// Use /dev/shm/gme.NAME [default: $GME_SEGMENT, else system where /etc/gme/gmed.toml exists, else user-UID]
+    #[arg(long, global = true, value_name = "NAME", display_order = 100)]
+    segment: Option<String>,
+}
+
+impl Segment {
+    /// The name that was given, or the default.
+    pub fn name(&self) -> gme_shm::Result<String> {
+        match &self.segment {
+            Some(name) => gme_shm::segment_path(name).map(|_| name.clone()),
+            None => gme_shm::default_segment(),
+        }
+    }
+}
