@@ -1,0 +1,243 @@
+// gme for C++17: a fair, crash-proof group lock for unrelated Linux processes. Link with -lgme_shm.
+//
+//     gme::mutex gpu("gpu0");
+//     { std::unique_lock alone(gpu); }
+//     { std::shared_lock reading(gpu, std::chrono::seconds(5)); }
+//     gme::session llama(gpu, "llama");
+//     { std::unique_lock together(llama); }
+//
+// A failure throws gme::error. gme.h has the meaning of each call and code.
+//
+// SPDX-License-Identifier: MIT OR Apache-2.0
+#ifndef GME_HPP
+#define GME_HPP
+
+#include <algorithm>
+#include <chrono>
+#include <cstdint>
+#include <list>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <stdexcept>
+#include <string>
+#include <thread>
+#include <utility>
+
+#include "gme.h"
+
+namespace gme {
+
+/// what() gives the cause and the cure, and code() a GME_* constant.
+class error : public std::runtime_error {
+public:
+    error(int code, const char *message) : std::runtime_error(message), code_(code) {}
+    int code() const noexcept { return code_; }
+
+private:
+    int code_;
+};
+
+/// What a request asks beyond its session.
+struct terms {
+    std::uint32_t limit = 0; ///< Enter only while fewer than so many hold the lock; 0 is no limit.
+    bool setup = false;      ///< Offer to run the session's set-up.
+};
+
+namespace detail {
+
+inline int check(int code) {
+    if (code < 0) throw error(code, gme_last_error());
+    return code;
+}
+
+/// C would read a name only as far as its first zero byte.
+inline const char *whole(const std::string &name) {
+    if (name.find('\0') != std::string::npos) throw error(GME_BAD_NAME, "a name has a zero byte");
+    return name.c_str();
+}
+
+/// Any duration fits in one of these, so that max() does not overflow.
+using span = std::chrono::duration<long double, std::nano>;
+
+inline std::int64_t nanoseconds(span time) {
+    return time.count() > 0 ? static_cast<std::int64_t>(std::min(time.count(), 9e18L)) : 0;
+}
+
+template <class Clock, class Duration, class Try>
+bool until(const std::chrono::time_point<Clock, Duration> &deadline, Try try_for) {
+    auto left = [&] { return span(deadline.time_since_epoch()) - span(Clock::now().time_since_epoch()); };
+    do {
+        if (try_for(left())) return true;
+    } while (left().count() > 0); // The caller's clock may have been set back.
+    return false;
+}
+
+} // namespace detail
+
+/// An attachment to a segment. One serves all threads, and a copy is the same client.
+class client {
+public:
+    /// The default segment.
+    client() { connect(nullptr); }
+    explicit client(const std::string &segment) { connect(detail::whole(segment)); }
+    gme_client *native_handle() const noexcept { return client_.get(); }
+
+private:
+    void connect(const char *segment) {
+        gme_client *raw = nullptr;
+        detail::check(gme_connect(segment, &raw));
+        client_.reset(raw, gme_disconnect);
+    }
+
+    std::shared_ptr<gme_client> client_;
+};
+
+/// A named lock with the interface of std::shared_timed_mutex. One object serves all threads, and takes a seat for
+/// each that uses it at the same time. It is not recursive: for a thread that holds it, lock throws and a try fails.
+/// In a forked child locking throws and unlocking does nothing, so make a new one there.
+class mutex {
+public:
+    explicit mutex(std::string name) : mutex(client(), std::move(name)) {}
+    mutex(client from, std::string name) : client_(std::move(from)), name_(std::move(name)) { idle_ = open(); }
+
+    void lock() { acquire(nullptr, -1); }
+    bool try_lock() { return acquire(nullptr, 0); }
+    bool try_lock_for(detail::span time) { return acquire(nullptr, detail::nanoseconds(time)); }
+    template <class Clock, class Duration> bool try_lock_until(const std::chrono::time_point<Clock, Duration> &at) {
+        return detail::until(at, [this](detail::span left) { return try_lock_for(left); });
+    }
+    void unlock() noexcept {
+        seats leaving;
+        std::lock_guard<std::mutex> guard(lists_);
+        if (held_.empty()) return;
+        // A thread that holds nothing was handed the std::unique_lock of another.
+        auto mine = find_mine();
+        leaving.splice(leaving.end(), held_, mine == held_.end() ? held_.begin() : mine);
+        seat &it = leaving.front();
+        int code = std::exchange(it.abandons, false) ? gme_abandon(it.handle.get()) : gme_release(it.handle.get());
+        if (code == GME_OK) idle_.splice(idle_.begin(), leaving);
+    }
+
+    void lock_shared() { acquire("shared", -1); }
+    bool try_lock_shared() { return acquire("shared", 0); }
+    bool try_lock_shared_for(detail::span time) { return acquire("shared", detail::nanoseconds(time)); }
+    template <class Clock, class Duration>
+    bool try_lock_shared_until(const std::chrono::time_point<Clock, Duration> &at) {
+        return detail::until(at, [this](detail::span left) { return try_lock_shared_for(left); });
+    }
+    void unlock_shared() noexcept { unlock(); }
+
+    // These six are for a thread that holds the lock.
+    bool holder_died() { return detail::check(gme_holder_died(mine().handle.get())) != 0; }
+    void mark_consistent() { detail::check(gme_mark_consistent(mine().handle.get())); }
+    /// Has the coming unlock set the holder-died mark, for a holder that could not finish its work.
+    void abandon_on_unlock() { mine().abandons = true; }
+    bool setup_due() { return detail::check(gme_setup_due(mine().handle.get())) != 0; }
+    void finish_setup() { detail::check(gme_finish_setup(mine().handle.get())); }
+    std::optional<std::string> previous_session() {
+        char name[GME_MAX_NAME + 1];
+        if (detail::check(gme_previous_session(mine().handle.get(), name, sizeof name)) == 0) return std::nullopt;
+        return name;
+    }
+
+    /// For the later requests through this object.
+    void set_patience(detail::span time) {
+        std::lock_guard<std::mutex> guard(lists_);
+        patience_ = detail::nanoseconds(time);
+    }
+    /// A setting of the lock, which outlasts this object.
+    void set_batch(detail::span window) {
+        detail::check(gme_set_batch(open().front().handle.get(), detail::nanoseconds(window)));
+    }
+
+private:
+    friend class session;
+
+    struct seat {
+        std::unique_ptr<gme_lock, void (*)(gme_lock *)> handle;
+        std::thread::id holder;
+        bool abandons;
+    };
+    /// A seat moves between lists without allocating, so nothing can throw once the lock is taken.
+    using seats = std::list<seat>;
+
+    seats open() {
+        gme_lock *raw = nullptr;
+        detail::check(gme_open(client_.native_handle(), detail::whole(name_), &raw));
+        seat opened{{raw, gme_close}, {}, false};
+        seats one;
+        one.push_back(std::move(opened));
+        return one;
+    }
+
+    seats::iterator find_mine() noexcept {
+        auto me = std::this_thread::get_id();
+        return std::find_if(held_.begin(), held_.end(), [me](const seat &it) { return it.holder == me; });
+    }
+
+    seat &mine() {
+        std::lock_guard<std::mutex> guard(lists_);
+        auto found = find_mine();
+        if (found == held_.end()) throw error(GME_NOT_HELD, "this thread does not hold the lock");
+        return *found;
+    }
+
+    bool acquire(const char *session_name, std::int64_t timeout_ns, terms asked = {}) {
+        seats taken;
+        std::unique_lock<std::mutex> guard(lists_);
+        if (auto held = find_mine(); held != held_.end()) {
+            detail::check(gme_holder_died(held->handle.get())); // A forked child holds nothing: say that instead.
+            if (timeout_ns >= 0) return false;
+            throw error(GME_ALREADY_HELD, "this thread already holds the lock, and would wait for itself");
+        }
+        if (!idle_.empty()) taken.splice(taken.end(), idle_, idle_.begin());
+        std::int64_t patience = patience_;
+        guard.unlock();
+
+        if (taken.empty()) taken = open();
+        gme_lock *handle = taken.front().handle.get();
+        detail::check(gme_set_patience(handle, patience));
+        detail::check(gme_set_limit(handle, asked.limit));
+        detail::check(gme_set_setup(handle, asked.setup));
+        int code = gme_acquire(handle, session_name, timeout_ns);
+        if (code != GME_TIMEOUT) detail::check(code);
+
+        guard.lock();
+        taken.front().holder = std::this_thread::get_id();
+        seats &list = code == GME_OK ? held_ : idle_;
+        list.splice(list.end(), taken);
+        return code == GME_OK;
+    }
+
+    client client_;
+    std::string name_;
+    std::mutex lists_; ///< Guards what follows. Never held while waiting.
+    seats idle_, held_;
+    std::int64_t patience_ = 0;
+};
+
+/// One session of a mutex, with the interface of std::timed_mutex. All who lock the same session are inside together.
+class session {
+public:
+    session(mutex &of, std::string name, terms asked = {}) : mutex_(&of), name_(std::move(name)), terms_(asked) {}
+
+    void lock() { acquire(-1); }
+    bool try_lock() { return acquire(0); }
+    bool try_lock_for(detail::span time) { return acquire(detail::nanoseconds(time)); }
+    template <class Clock, class Duration> bool try_lock_until(const std::chrono::time_point<Clock, Duration> &at) {
+        return detail::until(at, [this](detail::span left) { return try_lock_for(left); });
+    }
+    void unlock() noexcept { mutex_->unlock(); }
+
+private:
+    bool acquire(std::int64_t timeout_ns) { return mutex_->acquire(detail::whole(name_), timeout_ns, terms_); }
+
+    mutex *mutex_;
+    std::string name_;
+    terms terms_;
+};
+
+} // namespace gme
+
+#endif
