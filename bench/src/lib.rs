@@ -2,3 +2,4 @@
 
 pub mod algorithms;
 pub mod rmr;
+pub mod timed;

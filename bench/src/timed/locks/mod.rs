@@ -1,0 +1,157 @@
+//! The locks that are timed, behind one interface.
+
+pub mod gme;
+pub mod kernel;
+mod pthread;
+mod published;
+
+use std::time::Duration;
+
+use anyhow::Result;
+
+use super::rig::Rig;
+use super::worker::{Report, Worker};
+use super::workload::{Request, Workload};
+use crate::algorithms::{self, SharedMemory};
+
+/// The patience of `gme-patient`, unless another is asked for.
+pub const PATIENCE: Duration = Duration::from_millis(10);
+
+/// A kind of lock.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Lock {
+    /// gme as it comes: strict order, and open sessions.
+    Gme,
+    /// gme with this patience on every handle.
+    GmePatient(Duration),
+    /// gme with open sessions turned off.
+    GmeNoOpen,
+    /// A robust process-shared pthread mutex.
+    RobustMutex,
+    /// A priority-inheriting one, which the kernel hands on in order.
+    PiMutex,
+    /// A process-shared pthread readers-writer lock.
+    ReadersWriter,
+    /// flock(2).
+    Flock,
+    /// Open file description locks.
+    Ofd,
+    /// A System V semaphore with `SEM_UNDO`.
+    SysV,
+    /// A group lock made of a robust mutex and a condition variable.
+    CondvarGroup,
+    /// The published algorithm of this name.
+    Published(&'static str),
+    /// No lock. Alone it shows what the harness costs, and in company that the exclusion check works.
+    None,
+}
+
+impl Lock {
+    /// What a Linux program might use in place of gme.
+    pub const PEERS: [Self; 7] = [
+        Self::RobustMutex,
+        Self::PiMutex,
+        Self::ReadersWriter,
+        Self::Flock,
+        Self::Ofd,
+        Self::SysV,
+        Self::CondvarGroup,
+    ];
+
+    /// The published algorithms.
+    pub fn published() -> impl Iterator<Item = Self> {
+        algorithms::all::<SharedMemory>().into_iter().map(|algorithm| Self::Published(algorithm.name))
+    }
+
+    /// Its name in reports and on the command line.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Gme => "gme",
+            Self::GmePatient(_) => "gme-patient",
+            Self::GmeNoOpen => "gme-no-open",
+            Self::RobustMutex => "robust-mutex",
+            Self::PiMutex => "pi-mutex",
+            Self::ReadersWriter => "rwlock",
+            Self::Flock => "flock",
+            Self::Ofd => "ofd",
+            Self::SysV => "sysv-semaphore",
+            Self::CondvarGroup => "condvar-group",
+            Self::Published(name) => name,
+            Self::None => "none",
+        }
+    }
+
+    /// Whether it needs gme's library and daemon.
+    pub fn is_gme(self) -> bool {
+        matches!(self, Self::Gme | Self::GmePatient(_) | Self::GmeNoOpen)
+    }
+
+    /// Whether it excludes only under a bound on delays, which Linux does not give.
+    pub fn needs_timing(self) -> bool {
+        matches!(self, Self::Published(name) if published::find(name).needs_timing)
+    }
+
+    /// Makes a new lock of this kind for `workload`.
+    pub fn create(self, rig: &Rig, workload: Workload) -> Result<Box<dyn Arena + '_>> {
+        let gme = || gme::Gme::create(rig.programs()?, workload.processes);
+        // A readers-writer lock has one session. Given more, it can only treat every request as a writer.
+        let readers = workload.sessions.has_readers();
+        Ok(match self {
+            Self::Gme => Box::new(gme()?),
+            Self::GmePatient(patience) => Box::new(gme()?.with_patience(patience)),
+            Self::GmeNoOpen => Box::new(gme()?.without_open_sessions()),
+            Self::RobustMutex => Box::new(pthread::Mutex::robust()?),
+            Self::PiMutex => Box::new(pthread::Mutex::priority_inheriting()?),
+            Self::ReadersWriter => Box::new(pthread::RwLock::create(readers)?),
+            Self::Flock => Box::new(kernel::LockFile::<kernel::Flock>::create(readers)?),
+            Self::Ofd => Box::new(kernel::LockFile::<kernel::Ofd>::create(readers)?),
+            Self::SysV => Box::new(kernel::Semaphore::create()?),
+            Self::CondvarGroup => Box::new(pthread::Group::create()?),
+            Self::Published(name) => Box::new(published::Published::create(name, workload)?),
+            Self::None => Box::new(NoLock),
+        })
+    }
+}
+
+/// One lock, made by the coordinator before it forks. Dropping it removes whatever it made.
+pub trait Arena {
+    /// Gives worker `me` its handle. It is called in that worker.
+    fn open(&self, me: usize) -> Result<Box<dyn Handle + '_>>;
+
+    /// Fails if something that the lock relies on has broken during the run.
+    fn check(&mut self) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// One worker's side of a lock.
+pub trait Handle {
+    /// Waits until `request` is granted.
+    fn enter(&mut self, request: &Request) -> Result<()>;
+
+    /// Ends the passage.
+    fn leave(&mut self) -> Result<()>;
+
+    /// Runs `worker` on this handle. Each lock gets its own copy, in which the two calls above are inlined.
+    fn work(&mut self, worker: &Worker) -> Result<Report> {
+        worker.run(self)
+    }
+}
+
+struct NoLock;
+
+impl Arena for NoLock {
+    fn open(&self, _: usize) -> Result<Box<dyn Handle + '_>> {
+        Ok(Box::new(Self))
+    }
+}
+
+impl Handle for NoLock {
+    fn enter(&mut self, _: &Request) -> Result<()> {
+        Ok(())
+    }
+
+    fn leave(&mut self) -> Result<()> {
+        Ok(())
+    }
+}

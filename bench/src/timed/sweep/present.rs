@@ -1,0 +1,143 @@
+//! A series as tables and as a chart.
+
+use serde::Serialize;
+
+use super::Case;
+use super::plan::Series;
+use crate::timed::locks::Lock;
+use crate::timed::report::plot::{Chart, Dot, Panel};
+use crate::timed::report::{Table, Unit};
+use crate::timed::run::{Run, Waits};
+use crate::timed::stats::Spread;
+use crate::timed::workload::Workload;
+
+/// The repeated runs of one case.
+#[derive(Serialize)]
+pub struct Summary {
+    ns_per_passage: Spread,
+    passages_per_second: Spread,
+    p50_wait_ns: Spread,
+    p99_wait_ns: Spread,
+    worst_wait_ns: Spread,
+    fairness: Spread,
+    cpu_cores: Spread,
+    violations: u64,
+}
+
+impl Summary {
+    /// Sums up `runs`, which timed their waits.
+    pub fn of(runs: Vec<Run>) -> Self {
+        let spread = |figure: fn(&Run) -> f64| Spread::of(runs.iter().map(figure));
+        let wait = |figure: fn(Waits) -> f64| Spread::of(runs.iter().filter_map(|run| run.waits).map(figure));
+        let ns_per_passage = spread(|run| run.ns_per_passage);
+        Self {
+            ns_per_passage,
+            passages_per_second: ns_per_passage.map(|ns| 1e9 / ns),
+            p50_wait_ns: wait(|waits| waits.p50_ns),
+            p99_wait_ns: wait(|waits| waits.p99_ns),
+            worst_wait_ns: wait(|waits| waits.worst_ns),
+            fairness: spread(|run| run.fairness),
+            cpu_cores: spread(|run| run.cpu_cores),
+            violations: runs.iter().map(|run| run.violations).sum(),
+        }
+    }
+}
+
+type Metric = (&'static str, Unit, fn(&Summary) -> Spread);
+
+const METRICS: [Metric; 6] = [
+    ("throughput", Unit::PerSecond, |summary| summary.passages_per_second),
+    ("fairness", Unit::Number, |summary| summary.fairness),
+    ("CPU", Unit::Cores, |summary| summary.cpu_cores),
+    ("p50 wait", Unit::Nanoseconds, |summary| summary.p50_wait_ns),
+    ("p99 wait", Unit::Nanoseconds, |summary| summary.p99_wait_ns),
+    ("worst wait", Unit::Nanoseconds, |summary| summary.worst_wait_ns),
+];
+
+/// The results along one series.
+pub struct View<'a> {
+    /// The series.
+    pub series: &'a Series,
+    /// The locks that ran.
+    pub locks: &'a [Lock],
+    /// Cases that include each of those locks at each point of the series.
+    pub cases: &'a [Case],
+}
+
+impl View<'_> {
+    fn summary(&self, lock: Lock, workload: Workload) -> Result<&Summary, String> {
+        let case = self.cases.iter().find(|case| case.lock == lock.name() && case.workload == workload);
+        case.expect("the series is complete").outcome.measured()
+    }
+
+    fn labels(&self) -> impl Iterator<Item = String> {
+        self.series.points.iter().map(|&point| self.series.axis.label(point))
+    }
+
+    fn time(&self, lock: Lock, workload: Workload) -> String {
+        let summary = self.summary(lock, workload);
+        summary.map_or_else(|_| "–".into(), |summary| Unit::Nanoseconds.show_spread(summary.ns_per_passage))
+    }
+
+    /// The time per passage alone, with a column for each point.
+    pub fn overview(&self) -> Table {
+        let title = format!("{} (time per passage)", self.series.title());
+        let mut table = Table::new(title, ["lock".into()].into_iter().chain(self.labels()));
+        for &lock in self.locks {
+            let times = self.series.points.iter().map(|&point| self.time(lock, point));
+            table.row([lock.name().into()].into_iter().chain(times));
+        }
+        table
+    }
+
+    /// Every metric, with a row for each lock at each point.
+    pub fn details(&self) -> Table {
+        let header = [self.series.axis.name(), "lock", "time per passage"];
+        let mut table =
+            Table::new(self.series.title(), header.into_iter().chain(METRICS.map(|metric| metric.0)));
+        for (&point, label) in self.series.points.iter().zip(self.labels()) {
+            for &lock in self.locks {
+                let mut row = vec![label.clone(), lock.name().into(), self.time(lock, point)];
+                let remark = match self.summary(lock, point) {
+                    Ok(summary) => {
+                        row.extend(METRICS.map(|(_, unit, figure)| unit.show(figure(summary).median)));
+                        let count = summary.violations;
+                        (count > 0).then(|| {
+                            format!("its timing assumption failed ({count} violations of exclusion)")
+                        })
+                    }
+                    Err(remark) => Some(remark),
+                };
+                table.row(row);
+                if let Some(remark) = remark {
+                    table.note(format!("{}, {label}: {remark}", lock.name()));
+                }
+            }
+        }
+        table
+    }
+
+    /// A panel for each metric.
+    pub fn chart(&self) -> Chart {
+        let panel = |(title, unit, figure): Metric| {
+            let mut dots = Vec::new();
+            for (row, &lock) in self.locks.iter().enumerate() {
+                for (colour, &point) in self.series.points.iter().enumerate() {
+                    dots.extend(self.summary(lock, point).map(|summary| Dot {
+                        row,
+                        colour,
+                        value: figure(summary),
+                    }));
+                }
+            }
+            let logarithmic = matches!(unit, Unit::Nanoseconds | Unit::PerSecond);
+            Panel { title, unit, logarithmic, limit: None, dots }
+        };
+        Chart {
+            title: self.series.title(),
+            rows: self.locks.iter().map(|lock| lock.name().into()).collect(),
+            colours: self.labels().collect(),
+            panels: METRICS.map(panel).into(),
+        }
+    }
+}
