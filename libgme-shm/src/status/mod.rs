@@ -2,10 +2,20 @@
 //!
 //! The locks go on while it is taken, so a busy lock's picture may mix moments that are microseconds apart.
 
+mod deadlock;
+mod host;
+mod metrics;
+mod placement;
 mod read;
+mod text;
 
 use std::time::Duration;
 
+pub use self::deadlock::{Deadlock, Step};
+pub use self::host::Host;
+pub use self::metrics::Metrics;
+pub use self::placement::Placement;
+pub use self::text::Plain;
 use crate::Retirement;
 use crate::admin::Capacity;
 pub use crate::queue::Reason;
@@ -100,6 +110,18 @@ pub struct LockStatus {
     pub counters: Counters,
 }
 
+impl LockStatus {
+    /// The age of the oldest hold; zero if there is none.
+    pub fn longest_hold(&self) -> Duration {
+        self.holders.iter().map(|party| party.age).max().unwrap_or_default()
+    }
+
+    /// The age of the oldest wait; zero if there is none.
+    pub fn longest_wait(&self) -> Duration {
+        self.waiters.iter().map(|party| party.age).max().unwrap_or_default()
+    }
+}
+
 /// One request, waiting or inside.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -112,14 +134,16 @@ pub struct Party {
     pub thread: Option<u64>,
     /// Its seat, which no other open handle has.
     pub seat: u32,
+    /// Tells this request from the seat's others.
+    serial: u64,
     /// The NUMA node of that seat.
     pub node: u32,
     /// `None` for an exclusive request.
     pub session: Option<String>,
     /// How long it has held, or waited. Good to a tick of the kernel's clock; in an open session, to a second.
     pub age: Duration,
-    /// Whether it gives up at a deadline.
-    pub has_deadline: bool,
+    /// How much longer it waits, if it has queued with a deadline.
+    pub time_left: Option<Duration>,
     /// See [`Request::limit`](crate::Request::limit).
     pub limit: Option<u32>,
     /// See [`Request::with_setup`](crate::Request::with_setup).

@@ -7,6 +7,7 @@ use super::{Arena, Counters, LockStatus, Party, Process, Reason, Snapshot};
 use crate::admin::Capacity;
 use crate::queue::Queue;
 use crate::queue::order::{self, Claim, Verdict};
+use crate::segment::file::own_segment;
 use crate::segment::layout::{Seat, Tally, VERSION};
 use crate::segment::words::{ClientId, Phase, SeatId, State, Terms};
 use crate::segment::{Attachment, SeatList};
@@ -46,6 +47,23 @@ impl Counters {
 }
 
 impl Snapshot {
+    /// What stands for the segment called `name` while it has no file: no locks and no bytes. Only this user's own
+    /// segment has such a picture, since its first client will create it.
+    pub fn before_creation(name: &str) -> Option<Self> {
+        (name == own_segment()).then(|| Self {
+            segment: name.into(),
+            layout: VERSION,
+            bytes: 0,
+            retired: None,
+            daemon: None,
+            capacity: Capacity::default(),
+            used: Capacity { locks: 0, seats: 0 },
+            arenas: Vec::new(),
+            totals: Counters::default(),
+            locks: Vec::new(),
+        })
+    }
+
     pub(crate) fn read(at: &Attachment, only: Option<&str>) -> Self {
         let header = at.header();
         let mut totals = Counters { deaths: header.deaths_written.load(), ..Counters::default() };
@@ -199,10 +217,12 @@ impl Party {
             child: Some(seat.child.load() as u32).filter(|&pid| pid != 0),
             thread: Some(seat.thread.load()).filter(|&thread| thread != 0),
             seat: claim.seat.0,
+            serial: claim.state.only(Phase::Idle).bits(),
             node: at.shape.node_of(claim.seat.0),
             session: (!claim.key.is_exclusive()).then(|| seat.session.read()),
             age: Duration::from_nanos(now.saturating_sub(claim.since)),
-            has_deadline: claim.waits() && claim.deadline != 0,
+            time_left: (claim.waits() && claim.deadline != 0)
+                .then(|| Duration::from_nanos(claim.deadline.saturating_sub(now))),
             limit: claim.terms.limit(),
             offers_setup: claim.terms.contains(Terms::SETUP),
             preparing: claim.state.contains(State::PREPARE),

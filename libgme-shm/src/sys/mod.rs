@@ -4,6 +4,7 @@ pub(crate) mod fork;
 pub(crate) mod identity;
 pub(crate) mod machine;
 pub(crate) mod numa;
+pub(crate) mod pages;
 pub(crate) mod presence;
 pub(crate) mod seam;
 pub(crate) mod word;

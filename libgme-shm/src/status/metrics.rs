@@ -1,0 +1,109 @@
+//! A snapshot in Prometheus's text format. `docs/monitoring.md` lists the metrics.
+
+use std::fmt::{self, Display, Formatter};
+
+use super::{Arena, Counters, Deadlock, LockStatus, Snapshot};
+
+/// Displays as the body of a scrape.
+///
+/// ```
+/// # let segment = gme_shm::admin::Scratch::new(Default::default())?;
+/// # let client = segment.connect()?;
+/// let snapshot = client.snapshot();
+/// let body = gme_shm::status::Metrics::new(&snapshot, &client.deadlocks(&snapshot)).to_string();
+/// assert!(body.contains("# TYPE gme_passages_total counter\n"));
+/// # gme_shm::Result::Ok(())
+/// ```
+#[derive(Clone, Copy, Debug)]
+pub struct Metrics<'a> {
+    snapshot: &'a Snapshot,
+    deadlocks: &'a [Deadlock],
+}
+
+/// A name without its prefix, the help text, and how to read the value.
+type Family<T> = (&'static str, &'static str, fn(&T) -> f64);
+
+const SEGMENT: [Family<Snapshot>; 7] = [
+    ("daemon_up", "1 if gmed serves the segment.", |it| it.daemon.is_some().into()),
+    ("segment_retired", "1 if the segment is out of service.", |it| it.retired.is_some().into()),
+    ("segment_bytes", "The size of the segment.", |it| it.bytes as f64),
+    ("locks_capacity", "Locks that the segment can hold.", |it| it.capacity.locks.into()),
+    ("locks_used", "Locks that are open, configured or marked.", |it| it.used.locks.into()),
+    ("holders", "Requests inside.", |it| it.locks.iter().map(|it| it.holders.len()).sum::<usize>() as f64),
+    ("waiters", "Queue depth.", |it| it.locks.iter().map(|it| it.waiters.len()).sum::<usize>() as f64),
+];
+
+const ARENA: [Family<Arena>; 2] = [
+    ("seats_capacity", "Seats on the NUMA node.", |it| it.seats.into()),
+    ("seats_used", "Seats taken on the NUMA node.", |it| it.used.into()),
+];
+
+const COUNTERS: [Family<Counters>; 6] = [
+    ("passages_total", "Requests that entered.", |it| it.passages as f64),
+    ("waits_total", "Requests that entered after waiting.", |it| it.waits as f64),
+    ("wait_seconds_total", "Time that requests waited before they entered.", |it| it.waited.as_secs_f64()),
+    ("timeouts_total", "Requests that timed out, and tries that failed.", |it| it.timeouts as f64),
+    ("deaths_total", "Holders and waiters that died, and holds that were abandoned.", |it| it.deaths as f64),
+    ("repairs_total", "Rebuilds of a queue, for any cause.", |it| it.repairs as f64),
+];
+
+const LOCK: [Family<LockStatus>; 5] = [
+    ("holders", "Requests inside.", |it| it.holders.len() as f64),
+    ("waiters", "Queue depth.", |it| it.waiters.len() as f64),
+    ("longest_hold_seconds", "The age of the oldest hold.", |it| it.longest_hold().as_secs_f64()),
+    ("longest_wait_seconds", "The age of the oldest wait.", |it| it.longest_wait().as_secs_f64()),
+    ("holder_died", "1 while the holder-died mark is set.", |it| it.holder_died.into()),
+];
+
+impl<'a> Metrics<'a> {
+    /// The HTTP `Content-Type` of the text.
+    pub const CONTENT_TYPE: &'static str = "text/plain; version=0.0.4; charset=utf-8";
+
+    /// `deadlocks` comes from [`Client::deadlocks`](crate::Client::deadlocks).
+    pub fn new(snapshot: &'a Snapshot, deadlocks: &'a [Deadlock]) -> Self {
+        Self { snapshot, deadlocks }
+    }
+}
+
+impl Display for Metrics<'_> {
+    fn fmt(&self, out: &mut Formatter) -> fmt::Result {
+        let Self { snapshot, deadlocks } = *self;
+        let segment = label("segment", &snapshot.segment);
+        let with = |name, value: &str| format!("{segment},{}", label(name, value));
+        let arenas: Vec<_> =
+            snapshot.arenas.iter().map(|it| (with("node", &it.node.to_string()), it)).collect();
+        let mut locks: Vec<_> = snapshot.locks.iter().map(|it| (with("lock", &it.name), it)).collect();
+        // A lock that changes its slot during the scan is seen twice, and Prometheus refuses a repeated series.
+        locks.dedup_by(|a, b| a.0 == b.0);
+        let counters: Vec<_> = locks.iter().map(|(labels, lock)| (labels, &lock.counters)).collect();
+        let cycles: Family<usize> = ("deadlocks", "Cycles of waiters.", |&count| count as f64);
+
+        write(out, "gme", &SEGMENT, &[(&segment, snapshot)])?;
+        write(out, "gme", &[cycles], &[(&segment, &deadlocks.len())])?;
+        write(out, "gme", &ARENA, &arenas)?;
+        write(out, "gme", &COUNTERS, &[(&segment, &snapshot.totals)])?;
+        write(out, "gme_lock", &LOCK, &locks)?;
+        write(out, "gme_lock", &COUNTERS, &counters)
+    }
+}
+
+fn write<T>(
+    out: &mut Formatter,
+    prefix: &str,
+    families: &[Family<T>],
+    series: &[(impl Display, &T)],
+) -> fmt::Result {
+    for (name, help, value) in families.iter().filter(|_| !series.is_empty()) {
+        let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
+        writeln!(out, "# HELP {prefix}_{name} {help}\n# TYPE {prefix}_{name} {kind}")?;
+        for (labels, subject) in series {
+            writeln!(out, "{prefix}_{name}{{{labels}}} {}", value(subject))?;
+        }
+    }
+    Ok(())
+}
+
+/// The format has a third escape, for a line feed, which no name can hold.
+fn label(name: &str, value: &str) -> String {
+    format!("{name}=\"{}\"", value.replace('\\', r"\\").replace('"', "\\\""))
+}
