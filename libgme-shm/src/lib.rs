@@ -26,6 +26,7 @@
 //! |---|---|
 //! | attach to a segment | [`Client`] |
 //! | take a lock, with a guard | [`Lock`], [`Request`], [`Guard`] |
+//! | await it, on any executor | `Lock::acquire_async`, with the feature `async` |
 //! | do the same from another language's binding | [`RawLock`] |
 //! | see who holds and who waits | [`Client::snapshot`], [`status`] |
 //! | create, watch or replace a segment | [`admin`] |
@@ -36,6 +37,8 @@
 compile_error!("gme needs 64-bit Linux");
 
 pub mod admin;
+#[cfg(feature = "async")]
+mod asynchronous;
 mod client;
 mod error;
 #[cfg(not(gme_sim))]
@@ -53,6 +56,8 @@ pub mod status;
 #[allow(unsafe_code)]
 mod sys;
 
+#[cfg(feature = "async")]
+pub use asynchronous::OwnedGuard;
 pub use client::Client;
 pub use error::{Error, Result, Retirement};
 pub use lock::{Guard, Lock};

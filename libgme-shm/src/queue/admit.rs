@@ -33,9 +33,7 @@ impl Sleepers {
     fn wake_each(&self, at: &Attachment) {
         for (seat, on_bell) in self.0.iter().filter_map(|&(seat, on_bell)| Some((at.seat(seat)?, on_bell))) {
             if on_bell {
-                let bell = at.bell(seat.owner.load().client());
-                bell.add(1);
-                bell.wake();
+                at.ring(seat.owner.load().client());
             } else {
                 seat.state.wake();
             }

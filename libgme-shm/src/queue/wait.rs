@@ -75,7 +75,7 @@ impl Handle {
     }
 
     /// Advances a pending request without sleeping. A grant rings the client's bell.
-    #[allow(dead_code)]
+    #[cfg(feature = "async")]
     pub fn poll(&mut self) -> Result<Step, Error> {
         self.check_pending()?;
         self.seat().thread.refresh(0);

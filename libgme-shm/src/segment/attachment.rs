@@ -29,6 +29,8 @@ pub(crate) struct Attachment {
     /// `None` for memory that no other process can reach.
     pub probe: Option<Probe>,
     pub token: Token,
+    #[cfg(feature = "async")]
+    pub listener: super::listener::Listener,
 }
 
 impl Deref for Attachment {
@@ -57,7 +59,16 @@ impl Attachment {
         };
         let probe = Probe::new(file, path.clone()).map_err(failed)?;
         let token = Token::new(&probe, libc::F_RDLCK, id).map_err(failed)?;
-        Ok(Self { segment, name: name.into(), id, identity: Identity::current(), probe: Some(probe), token })
+        Ok(Self {
+            segment,
+            name: name.into(),
+            id,
+            identity: Identity::current(),
+            probe: Some(probe),
+            token,
+            #[cfg(feature = "async")]
+            listener: Default::default(),
+        })
     }
 
     /// Attaches to a segment that is in service, creating it if it is this user's own.
@@ -96,7 +107,16 @@ impl Attachment {
     pub fn unseen(name: &str, segment: Arc<Segment>) -> Result<Self, Error> {
         let token = Token::unseen().map_err(|source| Error::system("map a page".into(), source))?;
         let id = new_id(&segment);
-        Ok(Self { segment, name: name.into(), id, identity: Identity::default(), probe: None, token })
+        Ok(Self {
+            segment,
+            name: name.into(),
+            id,
+            identity: Identity::default(),
+            probe: None,
+            token,
+            #[cfg(feature = "async")]
+            listener: Default::default(),
+        })
     }
 
     /// Whatever cannot be shown to be dead is alive.
@@ -155,6 +175,11 @@ impl Attachment {
 
     pub fn bell(&self, client: ClientId) -> &Word {
         &self.header().bells[client as usize % BELLS].rings
+    }
+
+    pub fn ring(&self, client: ClientId) {
+        self.bell(client).add(1);
+        self.bell(client).wake();
     }
 
     pub fn sign(&self, record: &layout::Process) {

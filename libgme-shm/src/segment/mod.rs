@@ -13,6 +13,8 @@ mod directory;
 mod draft;
 pub(crate) mod file;
 pub(crate) mod layout;
+#[cfg(feature = "async")]
+pub(crate) mod listener;
 mod map;
 mod process;
 mod seats;

@@ -1,0 +1,117 @@
+//! One thread that sleeps for all the asynchronous requests of a client. It starts on demand and ends when idle.
+//!
+//! No wake-up is lost. A granter changes the state word and then rings the bell. The thread reads the bell and then
+//! the watched words, and sleeps only while the bell is unchanged. A task files its watch and then reads the word.
+//!
+//! A forked child has no such thread, and may have inherited the mutex locked. Its copy of the client refuses all
+//! requests, so it never comes here.
+
+use std::collections::BTreeMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::task::Waker;
+
+use nix::sys::signal::{SigSet, SigmaskHow};
+
+use super::words::{SeatId, State};
+use super::{Attachment, Place};
+use crate::error::Error;
+use crate::sys::{MILLISECOND, Nanos};
+
+/// The thread sleeps no longer than this, and ends after being idle as long.
+const LINGER: Nanos = 250 * MILLISECOND;
+
+#[derive(Default)]
+pub(crate) struct Listener(Mutex<Watches>);
+
+#[derive(Default)]
+struct Watches {
+    by_seat: BTreeMap<SeatId, Watch>,
+    /// When the thread looks again if the bell stays silent; `None` while there is no thread.
+    next_look: Option<Nanos>,
+}
+
+struct Watch {
+    seen: State,
+    until: Nanos,
+    waker: Waker,
+}
+
+impl Listener {
+    /// No waker may be woken or dropped under this guard: either can drop a future, which comes back here.
+    fn watches(&self) -> MutexGuard<'_, Watches> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Place {
+    /// Has `waker` woken once the seat's state differs from `seen`, or `span` has passed. Returns `false` if it
+    /// differs already.
+    pub fn watch(&self, seen: State, span: Nanos, waker: &Waker) -> Result<bool, Error> {
+        let at = self.at();
+        let until = at.now().saturating_add(span);
+        let watch = Watch { seen, until, waker: waker.clone() };
+        let mut watches = at.listener.watches();
+        let oversleeps = watches.next_look.is_some_and(|look| until < look);
+        if watches.next_look.is_none() {
+            start(at).map_err(|cause| Error::system("start a thread to wait for the lock".into(), cause))?;
+            watches.next_look = Some(0);
+        } else if oversleeps {
+            watches.next_look = Some(0);
+        }
+        let replaced = watches.by_seat.insert(self.seat_id, watch);
+        drop(watches);
+        drop(replaced);
+        if oversleeps {
+            at.ring(at.id);
+        }
+        Ok(self.seat().state.load() == seen)
+    }
+
+    pub fn unwatch(&self) {
+        if self.at().check_process().is_ok() {
+            let removed = self.at().listener.watches().by_seat.remove(&self.seat_id);
+            drop(removed);
+        }
+    }
+}
+
+/// The thread is born with every signal blocked, so that it takes none that the program awaits elsewhere.
+fn start(at: &Arc<Attachment>) -> std::io::Result<()> {
+    let (at, mask) = (Arc::clone(at), SigSet::all().thread_swap_mask(SigmaskHow::SIG_SETMASK)?);
+    let thread = std::thread::Builder::new().name("gme-listener".into()).spawn(move || listen(&at));
+    let _ = mask.thread_set_mask();
+    thread.map(drop)
+}
+
+fn listen(at: &Attachment) {
+    let (bell, mut due, mut needed) = (at.bell(at.id), Vec::new(), at.now());
+    loop {
+        let rings = bell.load();
+        let mut watches = at.listener.watches();
+        let now = at.now();
+        if !watches.by_seat.is_empty() {
+            needed = now;
+        } else if now.saturating_sub(needed) >= LINGER {
+            watches.next_look = None;
+            return;
+        }
+        let mut next_look = now.saturating_add(LINGER);
+        watches.by_seat.retain(|&seat, watch| {
+            let quiet = now < watch.until && at.seat(seat).is_some_and(|it| it.state.load() == watch.seen);
+            if quiet {
+                next_look = next_look.min(watch.until);
+            } else {
+                due.push(std::mem::replace(&mut watch.waker, Waker::noop().clone()));
+            }
+            quiet
+        });
+        watches.next_look = Some(next_look);
+        drop(watches);
+        for waker in due.drain(..) {
+            // One executor's fault must not strand the tasks of another.
+            let _ = catch_unwind(AssertUnwindSafe(|| waker.wake()));
+        }
+        bell.wait(rings, next_look.saturating_sub(at.now()));
+    }
+}
