@@ -178,11 +178,12 @@ impl Handle {
         if expected.is_some_and(|tail| !self.may_follow(tail)) {
             return Arrival::Taken;
         }
-        let mut sleepers = Sleepers::default();
+        let (mut sleepers, mut cut_short) = (Sleepers::default(), false);
         // Invariant 1. A death while busy leaves the queue in any state; the seat is found busy and dead.
         seat.busy.publish(1);
-        let arrival = if lock.control.load().is_frozen() { None } else { self.link(expected, &mut sleepers) };
-        self.stop_being_busy(arrival.is_none(), &sleepers);
+        let thawed = !lock.control.load().is_frozen();
+        let arrival = if thawed { self.link(expected, &mut sleepers, &mut cut_short) } else { None };
+        self.stop_being_busy(arrival.is_none() || cut_short, &sleepers);
         if arrival == Some(Arrival::Inside) {
             self.enter();
         }
@@ -214,7 +215,7 @@ impl Handle {
 
     /// The doorway. Here and below, `None` calls for a repair: an index was out of range, or invariant 7 applies.
     #[inline(always)]
-    fn link(&self, expected: Option<Link>, sleepers: &mut Sleepers) -> Option<Arrival> {
+    fn link(&self, expected: Option<Link>, sleepers: &mut Sleepers, cut_short: &mut bool) -> Option<Arrival> {
         let (lock, seat) = (self.lock(), self.seat());
         let hand = Some(seat.hand.load() - Hand::FIRST).filter(|hand| !hand.contains(Hand::RELINKED))?;
         let (node, me) = (self.at().node(hand.node())?, Link::to(hand.node(), self.place.seat_id));
@@ -252,7 +253,8 @@ impl Handle {
             if first {
                 lock.head.refresh(me);
             }
-            self.queue().enable(node, sleepers)?;
+            // The request has its place, and must not queue again. A repair admits the rest of its session.
+            *cut_short = self.queue().enable(node, sleepers).is_none();
         }
         seat.state.store(state.only(Phase::Granted));
         Some(Arrival::Inside)
