@@ -38,6 +38,7 @@ impl Reservation {
 pub struct Warden {
     client: Client,
     path: PathBuf,
+    inode: (u64, u64),
     _presence: Token,
 }
 
@@ -51,13 +52,14 @@ impl Warden {
             _ => Error::system(format!("adopt {path:?}"), cause),
         };
         let probe = probe(&client)?;
-        let owner = probe.reopen().and_then(|file| file.metadata()).map_err(failed)?.uid();
+        let file = probe.reopen().and_then(|file| file.metadata()).map_err(failed)?;
+        let (owner, inode) = (file.uid(), (file.dev(), file.ino()));
         if ![owner, 0].contains(&client.at.identity.uid) {
             return Err(Error::Untrusted { path, reason: format!("another user (uid {owner}) owns it") });
         }
         let presence = Token::new(probe, libc::F_WRLCK, DAEMON_BYTE).map_err(failed)?;
         client.at.sign(&client.at.header().daemon);
-        Ok(Self { client, path, _presence: presence })
+        Ok(Self { client, path, inode, _presence: presence })
     }
 
     /// For snapshots and settings.
@@ -99,9 +101,19 @@ impl Warden {
         self.client.at.take_deaths()
     }
 
-    /// Why the segment is out of service, if it is. Asking notices a deleted file.
+    /// Whether newcomers can no longer find this segment: its file was deleted, renamed, or replaced by another.
+    pub fn has_lost_name(&self) -> bool {
+        match self.path.symlink_metadata() {
+            Ok(file) => (file.dev(), file.ino()) != self.inode,
+            Err(cause) => cause.kind() == std::io::ErrorKind::NotFound,
+        }
+    }
+
+    /// Why the segment is out of service, if it is. Asking retires one that has lost its name.
     pub fn retirement(&self) -> Option<Retirement> {
-        queue::notice_deletion(&self.client.at);
+        if self.client.at.retirement().is_none() && self.has_lost_name() {
+            self.retire(Retirement::Deleted);
+        }
         self.client.at.retirement()
     }
 
