@@ -1,3 +1,7 @@
 //! The `gmed` program.
 
-fn main() {}
+#![forbid(unsafe_code)]
+
+fn main() -> std::process::ExitCode {
+    gmed::main()
+}

@@ -1,0 +1,71 @@
+//! Single values, read the same way from a flag and from the file.
+
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use gme_shm::admin::Capacity;
+use nix::unistd::Gid;
+
+/// A group as it was written, and its id.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Group {
+    pub name: String,
+    pub id: Gid,
+}
+
+/// Where to serve metrics, if anywhere.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Endpoint(pub Option<SocketAddr>);
+
+/// A name, or else a number, as chgrp(1) reads it.
+pub(crate) fn group(word: &str) -> Result<Group, String> {
+    // The largest id means "leave the group as it is" to the kernel.
+    let number = word.parse().ok().filter(|&id| id != u32::MAX).map(Gid::from_raw);
+    let id = match (nix::unistd::Group::from_name(word), number) {
+        (Ok(Some(group)), _) => group.gid,
+        (_, Some(id)) => id,
+        (Ok(None), None) => return Err(format!("there is no group {word:?}; create it with groupadd")),
+        (Err(error), None) => return Err(format!("cannot look up the group {word:?}: {error}")),
+    };
+    Ok(Group { name: word.to_owned(), id })
+}
+
+/// A number of locks or of seats.
+pub(crate) fn count(word: &str) -> Result<u32, String> {
+    let most = Capacity::MAX;
+    let number = word.parse().ok().filter(|number| (1..=most).contains(number));
+    number.ok_or_else(|| format!("{word:?} is not a whole number from 1 to {most}"))
+}
+
+/// Host names other than `localhost` are not looked up: a start must not depend on a name server.
+pub(crate) fn endpoint(word: &str) -> Result<Endpoint, String> {
+    if word == "off" {
+        return Ok(Endpoint(None));
+    }
+    let address = match word.strip_prefix("localhost:") {
+        Some(port) => format!("127.0.0.1:{port}").parse(),
+        None => word.parse(),
+    };
+    address
+        .map(|address| Endpoint(Some(address)))
+        .map_err(|_| format!("{word:?} is neither \"off\" nor an address and port, like \"127.0.0.1:9464\""))
+}
+
+pub(crate) fn lock_name(word: &str) -> Result<String, String> {
+    gme_shm::check_lock_name(word.as_bytes()).map(str::to_owned).map_err(|error| error.to_string())
+}
+
+/// `off`, seconds, or a time with its unit, as `gmectl set --batch` takes it.
+pub(crate) fn batch(word: &str) -> Result<Option<Duration>, String> {
+    let time = match word.parse() {
+        _ if word == "off" => Some(Duration::ZERO),
+        Ok(seconds) => Duration::try_from_secs_f64(seconds).ok(),
+        Err(_) => humantime::parse_duration(word).ok(),
+    };
+    time.map(|time| Some(time).filter(|time| !time.is_zero()))
+        .ok_or_else(|| format!("{word:?} is neither \"off\" nor a time, like \"500ms\", \"30s\" or \"2m\""))
+}
+
+pub(crate) fn segment_name(word: &str) -> Result<String, String> {
+    gme_shm::segment_path(word).map(|_| word.to_owned()).map_err(|error| error.to_string())
+}
