@@ -16,6 +16,16 @@ pub struct Cli {
 
 #[derive(Subcommand)]
 pub enum Command {
+    /// Show who holds each lock, who waits and why, and any deadlock
+    ///
+    /// It waits for nobody, changes no lock and needs no daemon.
+    Status(crate::status::Args),
+    /// Print counters and gauges in Prometheus's text format
+    Metrics,
+    /// Check the segment and its surroundings, and say how to cure what is wrong
+    ///
+    /// Exits with 1 if it finds a fault. Warnings alone leave the exit code 0.
+    Doctor(crate::doctor::Args),
     /// Print a shell's completion script
     Completions(crate::completions::Args),
     /// Write the man pages into a directory

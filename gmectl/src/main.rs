@@ -7,9 +7,13 @@
 
 mod cli;
 mod completions;
+mod doctor;
 mod exit;
 mod man;
+mod metrics;
 mod output;
+mod status;
+mod watch;
 
 use std::process::ExitCode;
 
@@ -25,8 +29,10 @@ fn main() -> ExitCode {
 }
 
 fn dispatch(Cli { segment, command }: Cli) -> exit::Outcome {
-    let _ = segment.name()?;
     match command {
+        Command::Status(args) => status::run(&segment.name()?, &args),
+        Command::Metrics => metrics::run(&segment.name()?),
+        Command::Doctor(args) => doctor::run(&segment.name()?, &args),
         Command::Completions(args) => completions::run(&args),
         Command::Man(args) => man::run(&args),
     }

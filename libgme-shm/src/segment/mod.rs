@@ -30,5 +30,4 @@ pub(crate) use map::{Place, Segment};
 pub use process::Process;
 pub(crate) use seats::SeatList;
 pub use shape::Capacity;
-#[cfg(gme_sim)]
 pub(crate) use shape::Shape;

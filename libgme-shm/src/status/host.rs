@@ -50,7 +50,8 @@ impl Host {
     }
 
     fn stat(&self, pid: u32) -> Option<(u8, u32)> {
-        parse_stat(&self.is_ours().then(|| fs::read(format!("/proc/{pid}/stat")))?.ok()?)
+        // The main thread's file, since reading the process's makes the kernel walk all its threads.
+        parse_stat(&self.is_ours().then(|| fs::read(format!("/proc/{pid}/task/{pid}/stat")))?.ok()?)
     }
 }
 

@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 
 use crate::error::{Error, Result};
-use crate::sys::pages;
+use crate::segment::{Capacity, Shape};
+use crate::sys::{numa, pages};
 use crate::{Client, segment_path};
 
 /// The pages of one [arena](super::Arena).
@@ -16,6 +17,13 @@ pub struct Placement {
     pub pages: BTreeMap<u32, usize>,
     /// How many the kernel could not locate.
     pub unknown: usize,
+}
+
+impl Capacity {
+    /// The size that a segment of this capacity has on this machine.
+    pub fn bytes(self) -> Result<usize> {
+        Shape::new(self, &numa::nodes_with_memory(), numa::page_size()).map(|shape| shape.bytes())
+    }
 }
 
 impl Client {

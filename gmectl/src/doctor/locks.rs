@@ -1,0 +1,42 @@
+//! Locks that will not move on by themselves.
+
+use super::finding::{Check, Finding};
+use crate::status::report::{Deadlock, Lock, Report};
+
+pub fn check(report: &Report) -> Vec<Finding> {
+    let mut findings: Vec<_> = report.deadlocks.iter().map(deadlock).collect();
+    findings.extend(report.locks.iter().flat_map(lock));
+    if findings.is_empty() && report.exists {
+        findings.push(Check::Locks.ok("no cycle of waiters, stopped holder or holder-died mark"));
+    }
+    findings
+}
+
+fn deadlock(deadlock: &Deadlock) -> Finding {
+    let steps: Vec<_> = deadlock.cycle.iter().map(ToString::to_string).collect();
+    let finding = if deadlock.times_out { Check::warning } else { Check::fault };
+    let cure = "end one of the waiters, and have the programs take their locks in one order";
+    finding(Check::Locks, format!("{}: {}", deadlock.headline(), steps.join("; ")), cure)
+}
+
+fn lock(lock: &Lock) -> Vec<Finding> {
+    let (name, mut findings) = (&lock.name, Vec::new());
+    let resume = "continue it (kill -CONT) or end it";
+    for process in lock.in_protocol.iter().filter(|process| process.stopped) {
+        findings.push(
+            Check::Locks
+                .fault(format!("{process} is stopped in the middle of the protocol of {name}"), resume),
+        );
+    }
+    for holder in lock.holders.iter().filter(|holder| holder.process.stopped) {
+        let command = holder.child_pid.map_or(String::new(), |pid| format!(", or its command (pid {pid}),"));
+        findings.push(
+            Check::Locks.warning(format!("{}{command} is stopped and holds {name}", holder.process), resume),
+        );
+    }
+    if lock.holder_died {
+        let cure = "check what it guards; a gmectl run on it whose command exits 0 clears the mark";
+        findings.push(Check::Locks.warning(format!("a holder of {name} died"), cure));
+    }
+    findings
+}

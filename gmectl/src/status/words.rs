@@ -1,0 +1,185 @@
+//! A report's facts as phrases, which `status`, `top` and `doctor` share. Every name in them is [`Plain`].
+
+use std::fmt;
+use std::time::Duration;
+
+use gme_shm::status::{Plain, Reason};
+
+use super::report::{Deadlock, Lock, Party, Process, Report, Step, Usage};
+
+/// The headings of [`Lock::rows`].
+pub const COLUMNS: [&str; 7] = ["#", "PID", "SESSION", "AGE", "NODE", "STATE", "COMMAND"];
+
+/// One request in a table.
+pub struct Row {
+    pub cells: [String; COLUMNS.len()],
+    pub holds: bool,
+    pub stopped: bool,
+}
+
+/// A span of time in a few characters, cut and not rounded.
+pub fn span(seconds: f64) -> String {
+    let millis = (seconds * 1e3) as u64;
+    let (seconds, minutes, hours) = (millis / 1000, millis / 60_000, millis / 3_600_000);
+    match seconds {
+        0 => format!("{millis}ms"),
+        1..60 => format!("{seconds}.{}s", millis % 1000 / 100),
+        60..3600 => format!("{minutes}m{:02}s", seconds % 60),
+        3600..86_400 => format!("{hours}h{:02}m", minutes % 60),
+        _ => format!("{}d{:02}h", hours / 24, hours % 24),
+    }
+}
+
+/// `1 lock`, `2 locks`.
+pub fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+pub fn session(name: Option<&str>) -> String {
+    name.map_or("(exclusive)".into(), |name| Plain(name).to_string())
+}
+
+impl Report {
+    /// The segment, its daemon and its capacity.
+    pub fn headline(&self) -> String {
+        let segment = Plain(&self.segment);
+        if !self.exists {
+            return format!("segment {segment}: not created yet; its first client will do that");
+        }
+        let daemon = match &self.daemon {
+            None => "no daemon".into(),
+            Some(Process { pid: None, .. }) => "gmed runs in another PID namespace".into(),
+            Some(Process { pid: Some(pid), stopped: true, .. }) => format!("gmed (pid {pid}) is STOPPED"),
+            Some(Process { pid: Some(pid), .. }) => format!("gmed is running (pid {pid})"),
+        };
+        format!("segment {segment}: {daemon}; {} locks, {} seats", self.capacity.locks, self.capacity.seats)
+    }
+
+    /// The warning for a segment that is out of service.
+    pub fn retirement(&self) -> Option<String> {
+        self.retired.as_ref().map(|why| format!("the segment grants nothing more: it {why}"))
+    }
+}
+
+impl Lock {
+    /// What follows its name.
+    pub fn summary(&self) -> String {
+        let inside = match (self.holders.len(), &self.session) {
+            (0, _) => "free".into(),
+            (_, None) => "held exclusively".into(),
+            (holders, Some(name)) => format!("session {}, {}", Plain(name), count(holders, "holder")),
+        };
+        let last = self.last_session.as_deref().filter(|_| self.holders.is_empty());
+        let window = |seconds| Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX);
+        let facts = [
+            Some(inside),
+            (!self.waiters.is_empty()).then(|| count(self.waiters.len(), "waiter")),
+            last.map(|name| format!("last served {}", Plain(name))),
+            self.batch_seconds.map(|it| format!("batch {}", humantime::format_duration(window(it)))),
+            self.open.then(|| "open session".into()),
+            (!self.may_open).then(|| "open sessions off".into()),
+            // After a death it goes without saying.
+            (self.setup_due && !self.holder_died).then(|| "set-up unfinished".into()),
+        ];
+        facts.into_iter().flatten().collect::<Vec<_>>().join(", ")
+    }
+
+    /// The mark, and whoever may be holding up the whole lock.
+    pub fn warnings(&self) -> impl Iterator<Item = String> {
+        let mark = self.holder_died.then(|| "a holder died; the data is not marked consistent yet".into());
+        let caught = self.in_protocol.iter().filter_map(|process| match process {
+            Process { stopped: true, .. } => {
+                Some(format!("{process} is stopped in the middle of the protocol"))
+            }
+            Process { pid: None, .. } => {
+                Some(format!("{process} is in the middle of the protocol, perhaps stopped"))
+            }
+            _ => None,
+        });
+        mark.into_iter().chain(caught)
+    }
+
+    /// The holders, then the waiters with their places.
+    pub fn rows(&self) -> impl Iterator<Item = Row> {
+        let holders = self.holders.iter().map(|party| party.row(None));
+        holders.chain(self.waiters.iter().zip(1..).map(|(party, place)| party.row(Some(place))))
+    }
+}
+
+impl Party {
+    fn row(&self, place: Option<usize>) -> Row {
+        let cells = [
+            place.map_or("-".into(), |place| place.to_string()),
+            self.process.pid.map_or("foreign".into(), |pid| pid.to_string()),
+            session(self.session.as_deref()),
+            span(self.age_seconds),
+            self.node.to_string(),
+            self.state(place.is_none()),
+            Plain(&self.process.command).to_string(),
+        ];
+        Row { cells, holds: place.is_none(), stopped: self.process.stopped }
+    }
+
+    fn state(&self, holds: bool) -> String {
+        let doing = match self.reason {
+            None if self.running_setup => "runs the set-up",
+            None if holds => "holds",
+            None => "entering",
+            Some(Reason::Conflict) => "waits: other session",
+            Some(Reason::Behind) => "waits: not its turn",
+            Some(Reason::Limit) => "waits: full",
+            Some(Reason::Setup) => "waits: set-up runs",
+            Some(Reason::Drain) => "waits: to set up alone",
+            Some(Reason::Patient) => "waits: patient",
+            Some(_) => "waits",
+        };
+        let facts = [
+            Some(doing.into()),
+            self.process.stopped.then(|| "STOPPED".into()),
+            self.limit.map(|limit| format!("limit {limit}")),
+            self.seconds_left.map(|left| format!("{} left", span(left))),
+        ];
+        facts.into_iter().flatten().collect::<Vec<_>>().join(", ")
+    }
+}
+
+impl Deadlock {
+    pub fn headline(&self) -> &'static str {
+        match self.times_out {
+            true => "deadlock, until a waiter's deadline breaks it",
+            false => "deadlock, which no deadline will break",
+        }
+    }
+}
+
+impl fmt::Display for Step {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        let behind = self.behind.as_ref().map_or(String::new(), |ahead| format!(" behind {}", ahead.process));
+        let (waiter, holder) = (&self.waiter.process, &self.holder.process);
+        write!(formatter, "{waiter} waits for {}{behind}, held by {holder}", Plain(&self.lock))
+    }
+}
+
+impl fmt::Display for Process {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        match self.pid {
+            Some(pid) => write!(formatter, "pid {pid} ({})", Plain(&self.command)),
+            None => write!(formatter, "a foreign process ({})", Plain(&self.command)),
+        }
+    }
+}
+
+impl fmt::Display for Usage {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        write!(formatter, "{}/{}", self.used, self.total)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_span_never_rounds_up_into_the_next_unit() {
+        let spans = [0.0, 0.9999, 1.0, 59.99, 60.0, 3599.9, 3600.0, 90_000.0].map(super::span);
+        assert_eq!(spans, ["0ms", "999ms", "1.0s", "59.9s", "1m00s", "59m59s", "1h00m", "1d01h"]);
+    }
+}

@@ -1,0 +1,42 @@
+//! Looking at a segment, for the subcommands that only look.
+
+use gme_shm::status::{Deadlock, Snapshot};
+use gme_shm::{Client, Error};
+
+/// A segment at one moment.
+pub struct Look {
+    pub snapshot: Snapshot,
+    pub deadlocks: Vec<Deadlock>,
+}
+
+/// Follows whichever segment has a name. It creates none.
+pub struct Watch<'a> {
+    segment: &'a str,
+    client: Option<Client>,
+}
+
+impl<'a> Watch<'a> {
+    pub fn new(segment: &'a str) -> Self {
+        Self { segment, client: None }
+    }
+
+    /// The user's own segment is empty until it exists. Any other that is missing is an error.
+    pub fn look(&mut self) -> gme_shm::Result<Look> {
+        let client = match self.client.take().map_or_else(|| Client::inspect(self.segment), Ok) {
+            Err(missing @ Error::NoSegment { .. }) => {
+                let snapshot = Snapshot::before_creation(self.segment).ok_or(missing)?;
+                return Ok(Look { snapshot, deadlocks: Vec::new() });
+            }
+            client => client?,
+        };
+        let snapshot = client.snapshot();
+        let deadlocks = client.deadlocks(&snapshot);
+        self.client = snapshot.retired.is_none().then_some(client);
+        Ok(Look { snapshot, deadlocks })
+    }
+
+    /// The attachment behind the last look, if that found a segment in service.
+    pub fn client(&self) -> Option<&Client> {
+        self.client.as_ref()
+    }
+}
