@@ -29,6 +29,7 @@
 //! | await it, on any executor | `Lock::acquire_async`, with the feature `async` |
 //! | do the same from another language's binding | [`RawLock`] |
 //! | see who holds and who waits | [`Client::snapshot`], [`status`] |
+//! | run a command under a hold, as `gmectl run` does | [`command`] |
 //! | create, watch or replace a segment | [`admin`] |
 
 #![deny(unsafe_code)]
@@ -40,6 +41,8 @@ pub mod admin;
 #[cfg(feature = "async")]
 mod asynchronous;
 mod client;
+#[cfg(not(gme_sim))]
+pub mod command;
 mod error;
 #[cfg(not(gme_sim))]
 #[allow(unsafe_code)]

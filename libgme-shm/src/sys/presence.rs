@@ -18,9 +18,16 @@ use nix::fcntl::{FcntlArg, fcntl};
 
 use super::fork::{Canary, without_forks};
 
-/// Opens for reading and writing, without following a link or blocking on a pipe.
+/// Reading, without following a link or blocking on a pipe.
+fn options() -> OpenOptions {
+    let mut options = OpenOptions::new();
+    options.read(true).custom_flags(libc::O_NOFOLLOW | libc::O_NONBLOCK);
+    options
+}
+
+/// Opens for reading and writing.
 pub(crate) fn open(path: &Path) -> io::Result<File> {
-    OpenOptions::new().read(true).write(true).custom_flags(libc::O_NOFOLLOW | libc::O_NONBLOCK).open(path)
+    options().write(true).open(path)
 }
 
 /// A record lock of `kind` on one byte.
@@ -95,7 +102,16 @@ impl Probe {
 
     /// A new description of the same file.
     pub fn reopen(&self) -> io::Result<File> {
-        let file = open(&self.path)?;
+        self.confirm(open(&self.path)?)
+    }
+
+    /// [`Self::reopen`], for a description that goes to another program.
+    #[cfg(not(gme_sim))]
+    pub fn reopen_read_only(&self) -> io::Result<File> {
+        self.confirm(options().open(&self.path)?)
+    }
+
+    fn confirm(&self, file: File) -> io::Result<File> {
         self.links(file.as_raw_fd()).map(|_| file).ok_or_else(|| io::ErrorKind::NotFound.into())
     }
 
@@ -109,7 +125,7 @@ impl Probe {
     }
 
     /// A descriptor of the file, and how many names the file has.
-    fn descriptor(&self) -> io::Result<(RawFd, u64)> {
+    pub fn descriptor(&self) -> io::Result<(RawFd, u64)> {
         let fd = self.fd.load(Relaxed);
         if let Some(links) = self.links(fd) {
             return Ok((fd, links));
