@@ -16,6 +16,10 @@ pub struct Cli {
 
 #[derive(Subcommand)]
 pub enum Command {
+    /// Run a command under a lock
+    ///
+    /// The lock is held exactly as long as the command runs. It is exclusive unless a session is named.
+    Run(crate::run::Args),
     /// Show who holds each lock, who waits and why, and any deadlock
     ///
     /// It waits for nobody, changes no lock and needs no daemon.
@@ -26,6 +30,12 @@ pub enum Command {
     ///
     /// Exits with 1 if it finds a fault. Warnings alone leave the exit code 0.
     Doctor(crate::doctor::Args),
+    /// Change a lock's settings, or with no option show them
+    ///
+    /// A setting lasts as long as the segment, also while the lock is idle.
+    Set(crate::set::Args),
+    /// Watch real processes take turns, and one be killed, on a scratch segment
+    Demo,
     /// Print a shell's completion script
     Completions(crate::completions::Args),
     /// Write the man pages into a directory
@@ -42,6 +52,10 @@ pub struct Segment {
 }
 
 impl Segment {
+    pub fn is_given(&self) -> bool {
+        self.segment.is_some()
+    }
+
     /// The name that was given, or the default.
     pub fn name(&self) -> gme_shm::Result<String> {
         match &self.segment {

@@ -21,6 +21,11 @@ pub const FULL: u8 = 71;
 /// Reading or writing failed.
 pub const IO: u8 = 74;
 
+/// What a shell reports for a process that `signal` killed.
+pub fn for_signal(signal: i32) -> ExitCode {
+    ExitCode::from(128 | signal as u8)
+}
+
 /// Prints an error, unless it is only that the reader of our output has left, and gives its exit code.
 pub fn report(error: &anyhow::Error) -> ExitCode {
     if error.downcast_ref::<io::Error>().is_some_and(|cause| cause.kind() == io::ErrorKind::BrokenPipe) {

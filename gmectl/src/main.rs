@@ -7,12 +7,17 @@
 
 mod cli;
 mod completions;
+mod demo;
 mod doctor;
 mod exit;
+mod interrupt;
 mod man;
 mod metrics;
 mod output;
+mod run;
+mod set;
 mod status;
+mod time;
 mod watch;
 
 use std::process::ExitCode;
@@ -30,6 +35,9 @@ fn main() -> ExitCode {
 
 fn dispatch(Cli { segment, command }: Cli) -> exit::Outcome {
     match command {
+        Command::Run(args) => run::run(&segment, &args),
+        Command::Set(args) => set::run(&segment.name()?, &args),
+        Command::Demo => demo::run(),
         Command::Status(args) => status::run(&segment.name()?, &args),
         Command::Metrics => metrics::run(&segment.name()?),
         Command::Doctor(args) => doctor::run(&segment.name()?, &args),
