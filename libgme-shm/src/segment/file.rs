@@ -113,6 +113,13 @@ fn cure(metadata: &Metadata) -> String {
     format!("it is for the members of group {group}; join it (usermod -aG {group} USER) and log in again")
 }
 
+/// The byte of the directory that stands for a segment's name.
+pub(super) fn name_byte(name: &str) -> u64 {
+    let mut hasher = SipHasher13::new();
+    hasher.write(name.as_bytes());
+    hasher.finish() >> 2
+}
+
 /// A daemon's claim on a segment's name: a record lock on the directory, so that it outlasts the file.
 pub(crate) struct NameMark {
     directory: File,
@@ -123,9 +130,7 @@ impl NameMark {
     pub fn new(name: &str) -> Result<Self, Error> {
         let directory =
             File::open(DIRECTORY).map_err(|source| Error::storage(Path::new(DIRECTORY), source))?;
-        let mut hasher = SipHasher13::new();
-        hasher.write(name.as_bytes());
-        Ok(Self { directory, byte: hasher.finish() >> 2 })
+        Ok(Self { directory, byte: name_byte(name) })
     }
 
     pub fn is_held_by_another(&self) -> bool {

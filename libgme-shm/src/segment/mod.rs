@@ -12,6 +12,8 @@ mod deaths;
 mod directory;
 mod draft;
 pub(crate) mod file;
+#[cfg(test)]
+mod frozen;
 pub(crate) mod layout;
 #[cfg(feature = "async")]
 pub(crate) mod listener;
