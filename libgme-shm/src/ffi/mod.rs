@@ -5,6 +5,8 @@
 #![allow(clippy::missing_safety_doc, reason = "the module's documentation has the one contract")]
 
 mod codes;
+#[cfg(test)]
+mod header;
 
 use std::cell::UnsafeCell;
 use std::ffi::{c_char, c_int};
@@ -155,6 +157,7 @@ pub unsafe extern "C" fn gme_acquire(lock: *mut CLock, session: *const c_char, t
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn gme_previous_session(lock: *const CLock, buffer: *mut c_char, size: usize) -> c_int {
     let copy = |it: &mut Inner| {
+        it.check_process()?;
         let name = it.raw.previous_session().unwrap_or_default();
         if buffer.is_null() {
             return Err(Failure::Null);
@@ -175,9 +178,9 @@ pub unsafe extern "C" fn gme_previous_session(lock: *const CLock, buffer: *mut c
 
 /// Defines functions whose one pointer is the handle.
 macro_rules! on_handle {
-    ($(fn $name:ident($it:ident $(, $argument:ident: $type:ty)*) $body:block)*) => {$(
+    ($(fn $name:ident($it:ident: $handle:ty $(, $argument:ident: $type:ty)*) $body:block)*) => {$(
         #[unsafe(no_mangle)]
-        pub unsafe extern "C" fn $name(lock: *mut CLock $(, $argument: $type)*) -> c_int {
+        pub unsafe extern "C" fn $name(lock: $handle $(, $argument: $type)*) -> c_int {
             let work = |$it: &mut Inner| $body;
             // SAFETY: the contract.
             unsafe { with(lock, work) }
@@ -186,26 +189,26 @@ macro_rules! on_handle {
 }
 
 on_handle! {
-    fn gme_release(it) { done(it.raw.release()) }
-    fn gme_abandon(it) { done(it.raw.abandon()) }
-    fn gme_holder_died(it) { done(it.check_process()).map(|_| it.raw.holder_died().into()) }
-    fn gme_mark_consistent(it) { done(it.raw.mark_consistent()) }
-    fn gme_setup_due(it) { done(it.check_process()).map(|_| it.raw.setup_due().into()) }
-    fn gme_finish_setup(it) { done(it.raw.finish_setup()) }
-    fn gme_set_batch(it, ns: i64) { done(it.raw.set_batch(Some(span(ns)?))) }
-    fn gme_set_open_sessions(it, enabled: c_int) { done(it.raw.set_open_sessions(enabled != 0)) }
-    fn gme_set_patience(it, ns: i64) {
+    fn gme_release(it: *mut CLock) { done(it.raw.release()) }
+    fn gme_abandon(it: *mut CLock) { done(it.raw.abandon()) }
+    fn gme_holder_died(it: *const CLock) { done(it.check_process()).map(|_| it.raw.holder_died().into()) }
+    fn gme_mark_consistent(it: *mut CLock) { done(it.raw.mark_consistent()) }
+    fn gme_setup_due(it: *const CLock) { done(it.check_process()).map(|_| it.raw.setup_due().into()) }
+    fn gme_finish_setup(it: *mut CLock) { done(it.raw.finish_setup()) }
+    fn gme_set_batch(it: *mut CLock, ns: i64) { done(it.raw.set_batch(Some(span(ns)?))) }
+    fn gme_set_open_sessions(it: *mut CLock, enabled: c_int) { done(it.raw.set_open_sessions(enabled != 0)) }
+    fn gme_set_patience(it: *mut CLock, ns: i64) {
         it.check_process()?;
         it.raw.set_patience(span(ns)?);
         Ok(0)
     }
-    fn gme_set_limit(it, holders: u32) {
+    fn gme_set_limit(it: *mut CLock, holders: u32) {
         it.check_process()?;
         let setup = it.terms & Terms::SETUP;
         it.terms = if holders == 0 { setup } else { setup.with_limit(holders) };
         Ok(0)
     }
-    fn gme_set_setup(it, offered: c_int) {
+    fn gme_set_setup(it: *mut CLock, offered: c_int) {
         it.check_process()?;
         it.terms.set(Terms::SETUP, offered != 0);
         Ok(0)
