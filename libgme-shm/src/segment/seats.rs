@@ -52,9 +52,6 @@ impl Attachment {
         seat.key.store(Key::exclusive(id));
         seat.session.write("");
         seat.since.store(self.coarse_now());
-        for (before, now) in seat.tally_before.words().into_iter().zip(seat.tally.words()) {
-            before.refresh(now.load());
-        }
         self.sign(&seat.process);
         seat.child.refresh(0);
         seat.command.write(&self.identity.command);
