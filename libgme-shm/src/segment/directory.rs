@@ -29,8 +29,9 @@ impl Attachment {
         (0..).map(LockId).zip(self.directory().iter().map(Word::load))
     }
 
+    #[cfg_attr(gme_sim, track_caller)]
     pub fn replace_entry(&self, id: LockId, old: Entry, new: Entry) -> bool {
-        self.entry(id).is_some_and(|entry| entry.replace(old, new))
+        matches!(self.entry(id), Some(entry) if entry.replace(old, new))
     }
 
     /// The live slots and candidates with this name. A match is certain only while its entry is unchanged.

@@ -52,6 +52,7 @@ impl KeyWords {
     }
 
     #[inline]
+    #[cfg_attr(gme_sim, track_caller)]
     pub fn store(&self, key: Key) {
         self.0[0].store(key.0);
         self.0[1].store(key.1);
