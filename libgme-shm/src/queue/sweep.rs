@@ -30,6 +30,9 @@ pub(crate) fn sweep(at: &Attachment) -> usize {
         }
         let Some(queue) = Queue::new(at, id).filter(|_| !entry.is_empty()) else { continue };
         let deposed = queue.depose_dead_repairer();
+        if (deposed || gone.contains_key(&id)) && queue.lock.control.load().repairer().is_none() {
+            at.sign(&queue.lock.sweeper);
+        }
         match gone.get(&id) {
             Some(seats) => queue.repair_with_strays(seats),
             None if deposed => queue.settle(),

@@ -196,7 +196,9 @@ pub(crate) struct Lock {
     _reserved_4: Word,
     /// What the seats that have left the list counted.
     pub tally: Tally,
-    _reserved_5: [Word; 12],
+    /// Who last set out to repair in a sweep, which takes no seat that could name it.
+    pub sweeper: Process,
+    _reserved_5: [Word; 8],
 
     pub name: Name,
     pub served_name: Name,

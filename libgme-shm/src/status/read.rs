@@ -198,11 +198,12 @@ fn in_protocol(queue: Queue, seats: &SeatList, census: &mut Census) -> Vec<Proce
     let stepping = seats.iter().filter(|(_, seat)| is_stepping(seat) && census.is_alive(seat, true));
     let mut processes: Vec<_> = stepping.map(|(_, seat)| process(at, seat)).collect();
     if let Some(client) = queue.lock.control.load().repairer().filter(|&client| at.is_alive(client)) {
-        // The repairer may be the daemon, or have freed its own seat.
+        // The repairer may have freed its own seat, or be the daemon or an opener that found the segment full.
         let mut all = seats.iter().copied().chain(at.all_seats());
         let seated =
             all.find(|(_, seat)| seat.process.client.load() == client).map(|(_, seat)| process(at, seat));
-        processes.extend(seated.or_else(|| Some(daemon(at)).filter(|daemon| daemon.client == client)));
+        let seatless = [daemon(at), Process::read(at, &queue.lock.sweeper, "opening a lock".into())];
+        processes.extend(seated.into_iter().chain(seatless).find(|process| process.client == client));
     }
     processes.sort_by_key(|process| process.client);
     processes.dedup_by_key(|process| process.client);
