@@ -8,13 +8,18 @@ use std::process::Command;
 
 use nix::mount::{MsFlags, mount};
 
-use crate::Process;
+use crate::{DEADLINE, Process};
 
 const INSIDE: &str = "GME_TEST_ISOLATED";
 
 /// Runs `body` where no other test has a thread, so that it may fork, count allocations or close descriptors.
 pub fn alone(body: impl FnOnce()) {
-    if is_inside() { body() } else { run_again(Command::new("env")) }
+    if is_inside() {
+        watchdog();
+        body();
+    } else {
+        run_again(Command::new("env"));
+    }
 }
 
 /// Runs `body` [`alone`], as root (of a new user namespace, if need be), with an empty `/dev/shm` of its own.
@@ -22,7 +27,7 @@ pub fn with_private_shm(body: impl FnOnce()) {
     if is_inside() {
         mount(Some("tmpfs"), "/dev/shm", Some("tmpfs"), MsFlags::empty(), Some("mode=1777"))
             .expect("a new tmpfs");
-        body();
+        alone(body);
     } else if let Some(command) = unshare(&["--mount"]) {
         run_again(command);
     }
@@ -42,6 +47,12 @@ pub fn unshare(options: &[&str]) -> Option<Command> {
         Err(error) => skip(&format!("cannot run unshare: {error}")),
     }
     None
+}
+
+/// Has SIGALRM end this process unless it calls again within twice the [`DEADLINE`]. Isolated tests and their forks
+/// start with it set, so they may make calls that block.
+pub fn watchdog() {
+    nix::unistd::alarm::set(2 * DEADLINE.as_secs() as u32);
 }
 
 /// Whether this process has uid 0.
@@ -66,8 +77,12 @@ fn run_again(mut wrapper: Command) {
     wrapper.arg(std::env::current_exe().expect("the test's own path")).env(INSIDE, "1");
     let mut process =
         Process::spawn(wrapper.args(["--exact", &test_name(), "--include-ignored", "--nocapture"]));
-    // Every wait inside has a deadline of its own.
+    // The watchdog inside is the deadline.
     let output = process.finish_unhurried();
-    assert!(output.status.success() && output.stdout.contains("1 passed"), "the test's own process failed");
+    assert!(
+        output.status.success() && output.stdout.contains("1 passed"),
+        "the test's own process failed: {}",
+        output.status
+    );
     let _ = std::io::stderr().write_all(output.stderr.as_bytes());
 }

@@ -7,10 +7,11 @@
 //! | run `gmed` | [`Daemon`] |
 //! | have another process hold or await a lock | [`Puppet`] |
 //! | wait for a condition | [`wait_until`], [`wait_for`], [`wait_for_queue`] |
-//! | fork, mount or use `user-UID` safely | [`isolate`] |
+//! | fork, mount or use `user-UID` safely | [`isolate`], [`Fork`] |
 
 pub mod built;
 mod daemon;
+pub mod fork;
 pub mod isolate;
 mod process;
 pub mod puppet;
@@ -18,6 +19,7 @@ mod segment;
 mod wait;
 
 pub use daemon::Daemon;
+pub use fork::Fork;
 pub use process::{Output, Process};
 pub use puppet::{Ask, Order, Puppet};
 pub use segment::{SegmentName, lock_status, scratch, wait_for_queue};

@@ -1,0 +1,146 @@
+//! Who performs a scene: the library that ships, in this process, or a forked process with fail points.
+
+use std::cell::{Cell, RefCell};
+use std::io::{BufRead, BufReader, Write};
+use std::os::unix::net::UnixStream;
+use std::rc::Rc;
+
+use gme_tests::Fork;
+use nix::sys::signal::{Signal, raise};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::LONG;
+use super::script::{Outcome, Step, Verb};
+use super::sites::{self, SITES};
+use crate::fail_point::{Machine, Place};
+use crate::{fallible, shipped};
+
+/// Has a process raise `signal` when it has made `writes` armed writes and is about to make another.
+#[derive(Clone, Copy, Debug)]
+pub struct Fuse {
+    pub writes: usize,
+    pub signal: Signal,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub enum Report {
+    Finished(Outcome),
+    /// The fuse blew, at this one of the sites.
+    Struck(Option<usize>),
+}
+
+pub enum Actor {
+    Shipped(shipped::player::Player),
+    Fallible(Fork, Line),
+}
+
+impl Actor {
+    pub fn shipped(segment: &str) -> Self {
+        Self::Shipped(shipped::player::Player::connect(segment))
+    }
+
+    pub fn fallible(segment: &str, fuse: Option<Fuse>) -> Self {
+        let (near, far) = UnixStream::pair().expect("a pair of sockets");
+        Self::Fallible(Fork::spawn(|| serve(segment, Line::new(far), fuse)), Line::new(near))
+    }
+
+    pub fn perform(&mut self, step: &Step) -> Report {
+        match self {
+            Self::Shipped(player) => Report::Finished(player.perform(step)),
+            Self::Fallible(_, line) => {
+                line.send(step);
+                line.receive()
+            }
+        }
+    }
+
+    /// Lets a process that stopped itself finish its step.
+    pub fn carry_on(&mut self) -> Report {
+        self.process().signal(Signal::SIGCONT);
+        let Self::Fallible(_, line) = self else { unreachable!() };
+        line.receive()
+    }
+
+    pub fn process(&mut self) -> &mut Fork {
+        let Self::Fallible(process, _) = self else { panic!("this actor has no process of its own") };
+        process
+    }
+}
+
+pub struct Line(RefCell<BufReader<UnixStream>>);
+
+impl Line {
+    fn new(stream: UnixStream) -> Self {
+        Self(RefCell::new(BufReader::new(stream)))
+    }
+
+    fn send(&self, message: &impl Serialize) {
+        let text = serde_json::to_string(message).expect("JSON") + "\n";
+        self.0.borrow_mut().get_mut().write_all(text.as_bytes()).expect("the other end lives");
+    }
+
+    fn receive<T: DeserializeOwned>(&self) -> T {
+        let mut text = String::new();
+        self.0.borrow_mut().read_line(&mut text).expect("the other end lives");
+        serde_json::from_str(&text).expect("the other end lives")
+    }
+}
+
+/// The forked process's state between one write and the next.
+struct Trap {
+    line: Line,
+    fuse: Cell<Option<Fuse>>,
+    armed: Cell<bool>,
+    until: RefCell<Option<String>>,
+}
+
+impl Trap {
+    fn next_step(&self) -> Step {
+        let step: Step = self.line.receive();
+        self.armed.set(step.armed);
+        self.until.replace(step.until.clone());
+        step
+    }
+
+    fn before_write(&self, place: Place) {
+        let is_here =
+            |text: &String| sites::index_of(place).is_some_and(|site| SITES[site].text.contains(text));
+        if self.until.borrow().as_ref().is_some_and(is_here) {
+            self.line.send(&Report::Finished(Outcome::Paused));
+            assert_eq!(self.next_step().verb, Verb::Resumes);
+        }
+        let Some(fuse) = self.fuse.get().filter(|_| self.armed.get()) else { return };
+        self.fuse.set(fuse.writes.checked_sub(1).map(|writes| Fuse { writes, ..fuse }));
+        if fuse.writes == 0 {
+            self.until.take();
+            self.line.send(&Report::Struck(sites::index_of(place)));
+            raise(fuse.signal).expect("a process can signal itself");
+        }
+    }
+}
+
+fn serve(segment: &str, line: Line, fuse: Option<Fuse>) {
+    let trap = Rc::new(Trap { line, fuse: fuse.into(), armed: false.into(), until: None.into() });
+    let machine = Machine::install({
+        let trap = Rc::clone(&trap);
+        move |place| trap.before_write(place)
+    });
+    machine.advance(0);
+    // Connecting waits for the first step, whose writes it is among.
+    let mut player = None;
+    loop {
+        let step = trap.next_step();
+        let player = player.get_or_insert_with(|| fallible::player::Player::connect(segment));
+        let mut outcome = Outcome::Done;
+        match step.verb {
+            Verb::Ages => machine.advance(2 * LONG.as_nanos() as u64),
+            Verb::Is if step.has("eager") => machine.eager.set(true),
+            Verb::Is if step.has("hasty") => machine.hasty.set(true),
+            Verb::Patrols => gme_sim::sim::patrol(&player.client),
+            Verb::Sweeps => _ = gme_sim::sim::sweep(&player.client),
+            _ => outcome = player.perform(&step),
+        }
+        trap.line.send(&Report::Finished(outcome));
+    }
+}
