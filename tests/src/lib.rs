@@ -15,6 +15,7 @@ pub mod fork;
 pub mod isolate;
 mod process;
 pub mod puppet;
+pub mod seccomp;
 mod segment;
 mod wait;
 

@@ -1,0 +1,109 @@
+//! The lock lasts exactly as long as the command.
+
+use std::process::Command;
+
+use gme_tests::{Process, seccomp, wait_for, wait_until};
+use nix::sys::signal::Signal::SIGKILL;
+
+use crate::support::{HOLD, Stage, assert_ended, printed_pid, send, stat, wait_for_end};
+
+/// Leaves behind a process that lasts until the input ends, and says so when it has gone.
+const LEAVE_BEHIND: &str = "exec 9<&0; (read -r _ <&9; echo gone) &";
+
+fn keeper_of(run: &Process) -> u32 {
+    let is_keeper = |pid: &u32| stat(*pid).is_some_and(|it| it.1 == "gme-keeper" && it.2 == run.pid());
+    wait_for("the keeper", || {
+        let entries = std::fs::read_dir("/proc").unwrap().flatten();
+        entries.filter_map(|entry| entry.file_name().to_str()?.parse().ok()).find(is_keeper)
+    })
+}
+
+/// Unlike `Process::kill`, this leaves the command's input open.
+fn kill_run(run: &mut Process) {
+    run.signal(SIGKILL);
+    wait_until("the run to die", || run.status().is_some());
+}
+
+/// The keeper alone holds the lock here, since the command gets no descriptor.
+fn outlives_its_run(stage: &Stage, command: &mut Command) {
+    let mut run = Process::spawn(command);
+    let (child, keeper) = (printed_pid(&run), keeper_of(&run));
+    kill_run(&mut run);
+    wait_until("the keeper to close its descriptors and sleep", || {
+        let open = std::fs::read_dir(format!("/proc/{keeper}/fd")).expect("the keeper lives").count();
+        open <= 1 && stat(keeper).is_some_and(|(state, ..)| state == 'S')
+    });
+    assert!(!stage.is_free());
+    let mut next = stage.enqueue(&mut stage.command("", "echo $GME_HOLDER_DIED"));
+    send(child, SIGKILL);
+    assert_ended(&next.finish(), 0, "1\n");
+    wait_for_end(keeper);
+}
+
+#[test]
+fn it_outlives_a_killed_run() {
+    let stage = Stage::new();
+    outlives_its_run(&stage, &mut stage.command("--close", &format!("{LEAVE_BEHIND} {HOLD}")));
+}
+
+#[test]
+fn it_outlives_a_run_killed_during_the_setup() {
+    let stage = Stage::new();
+    outlives_its_run(&stage, &mut stage.gmectl(&["run", "-s", "--close", "--setup", HOLD, "L", "true"]));
+}
+
+#[test]
+fn it_outlives_a_killed_run_on_an_old_kernel() {
+    let stage = Stage::new();
+    let mut command = stage.command("--close", HOLD);
+    for call in [libc::SYS_pidfd_open, libc::SYS_close_range] {
+        seccomp::filter(&mut command, call, libc::SECCOMP_RET_ERRNO | libc::ENOSYS as u32);
+    }
+    outlives_its_run(&stage, &mut command);
+}
+
+#[test]
+fn it_outlives_the_keeper_too_but_passes_to_no_background_process() {
+    let stage = Stage::new();
+    let (mut run, child) = stage.start("", &format!("{LEAVE_BEHIND} exec sh -c '{HOLD}'"));
+    let keeper = keeper_of(&run);
+    send(keeper, SIGKILL);
+    wait_for_end(keeper);
+    kill_run(&mut run);
+    assert!(!stage.is_free());
+    send(child, SIGKILL);
+    wait_until("the lock to be free", || stage.is_free());
+    assert!(!run.stdout().contains("gone"));
+}
+
+#[test]
+fn it_ends_with_the_command_and_leaves_no_keeper() {
+    let stage = Stage::new();
+    let (mut run, child) = stage.start("", &format!("trap 'exit 0' USR1; {LEAVE_BEHIND} echo $$; wait"));
+    let keeper = keeper_of(&run);
+    send(child, nix::sys::signal::Signal::SIGUSR1);
+    assert!(wait_for("the run to end", || run.status()).success());
+    assert!(stage.is_free() && !stage.holder_died());
+    assert!(!run.stdout().contains("gone"));
+    assert_eq!(stat(keeper), None);
+}
+
+#[test]
+fn the_command_gets_one_descriptor_which_cannot_write() {
+    let stage = Stage::new();
+    let script = "find /proc/$$/fd -lname '/dev/shm/*' -printf '%M\n' 2>/dev/null; :";
+    assert_ended(&stage.run("", script), 0, "lr-x------\n");
+    assert_ended(&stage.run("-o", script), 0, "");
+}
+
+/// Each command kills its run as its first act, and with the keeper's help is still alone afterwards.
+#[test]
+fn a_run_killed_as_its_command_starts_lets_nobody_in() {
+    let (stage, directory) = (Stage::new(), tempfile::tempdir().unwrap());
+    let script = r#"kill -KILL $PPID; mkdir inside && ! "$GMECTL" run -n L true && rmdir inside; echo $?"#;
+    let start = |_| Process::spawn(stage.command("--close", script).current_dir(&directory));
+    for run in (0..8).map(start).collect::<Vec<_>>() {
+        run.wait_for_stdout("\n");
+        assert_eq!(run.stdout(), "0\n");
+    }
+}

@@ -1,0 +1,11 @@
+//! `gmectl run`, and the subcommands around it, as a user meets them.
+
+mod lifetime;
+mod nesting;
+mod policies;
+mod retirement;
+mod signals;
+mod support;
+mod terminal;
+mod tools;
+mod usage;
