@@ -112,6 +112,17 @@ pub fn seat(lock: &RawLock) -> u32 {
     lock.handle.place.seat_id.0
 }
 
+/// The names and addresses of the words of a handle's lock on which its races turn, for scripting a schedule.
+pub fn landmarks(lock: &RawLock) -> [(&'static str, usize); 4] {
+    let lock = lock.handle.place.lock();
+    [
+        ("tail", (&raw const lock.tail).addr()),
+        ("gate", (&raw const lock.gate).addr()),
+        ("served", (&raw const lock.served).addr()),
+        ("switches", (&raw const lock.switches).addr()),
+    ]
+}
+
 /// Makes the client and its handles inert, as in a forked child, so that a killed one can be dropped.
 pub fn disown(client: &Client) {
     client.at.token.canary.wipe();
