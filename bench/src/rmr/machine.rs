@@ -41,6 +41,8 @@ pub struct World {
     pub inside: Set,
     /// How many accesses of each process have changed a word.
     pub changes: Vec<u64>,
+    /// The name of the word that the last step accessed, if it has one.
+    pub touched: Option<&'static str>,
     /// The run has used its steps, so no process starts a further passage.
     pub closing: bool,
     values: Vec<u64>,
@@ -108,6 +110,7 @@ impl Machine {
             waiters: Set::default(),
             inside: Set::default(),
             changes: vec![0; processes],
+            touched: None,
             closing: false,
             values: Vec::new(),
         };
@@ -147,6 +150,11 @@ impl Machine {
             exit.0.running.set(Some(Running { process, yielder: yielder.into() }));
             body(&exit.0);
         })
+    }
+
+    /// Whether the caller is one of the processes, and not whoever sets them up.
+    pub fn is_running(&self) -> bool {
+        self.running.get().is_some()
     }
 
     /// Hands control to the scheduler, until it picks this process again.

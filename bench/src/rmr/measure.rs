@@ -10,11 +10,12 @@ use super::meter::{Bill, Model};
 use super::referee::Phase;
 use super::scenario::{Mix, Scenario};
 use super::schedule::Schedule;
-use super::subject::Subject;
+use super::script;
+use super::shipped::Mode;
+use super::subject::{Code, Subject};
 use crate::algorithms::{Kind, Part};
 
-/// A mutex runs only the trials in which every process has its own session.
-const TRIALS: [(Schedule, Mix); 12] = [
+const TRIALS: [(Schedule, Mix); 18] = [
     (Schedule::Random, Mix::Distinct),
     (Schedule::Random, Mix::AnyOf(2)),
     (Schedule::Random, Mix::AnyOf(1)),
@@ -27,7 +28,29 @@ const TRIALS: [(Schedule, Mix); 12] = [
     (Schedule::Stampede, Mix::Loner),
     (Schedule::Starve(Phase::Inside), Mix::Distinct),
     (Schedule::He, Mix::Distinct),
+    (Schedule::Random, Mix::WithExclusive(2)),
+    (Schedule::Bursts, Mix::WithExclusive(2)),
+    (Schedule::Crowd, Mix::WithExclusive(1)),
+    (Schedule::Lockstep, Mix::WithExclusive(0)),
+    (Schedule::AgainstGme(Model::Cc), Mix::Loner),
+    (Schedule::AgainstGme(Model::Dsm), Mix::Loner),
 ];
+
+/// Whether a trial makes sense for `subject`.
+fn suits(subject: &Subject, processes: usize, schedule: Schedule, mix: Mix) -> bool {
+    let mix_suits = match subject.code {
+        Code::Shipped(Mode::Open) => mix == Mix::AnyOf(1),
+        Code::Shipped(_) => true,
+        Code::Published(_) if subject.kind == Kind::Mutex => mix == Mix::Distinct,
+        Code::Published(_) => !matches!(mix, Mix::WithExclusive(_)),
+    };
+    let schedule_suits = match schedule {
+        Schedule::He => subject.one_bit,
+        Schedule::AgainstGme(_) => matches!(subject.code, Code::Shipped(_)) && processes >= script::CAST,
+        _ => true,
+    };
+    mix_suits && schedule_suits
+}
 
 /// How hard to look.
 #[derive(Clone, Copy, Debug)]
@@ -59,14 +82,16 @@ pub struct Row {
 }
 
 pub fn measure(subject: &Subject, processes: usize, effort: Effort) -> Result<Vec<Row>> {
-    let trials = TRIALS.into_iter().filter(|&(schedule, mix)| {
-        (subject.one_bit || schedule != Schedule::He) && (subject.kind != Kind::Mutex || mix == Mix::Distinct)
-    });
+    let trials = TRIALS.into_iter().filter(|&(schedule, mix)| suits(subject, processes, schedule, mix));
     let mut seeds = fastrand::Rng::with_seed(effort.seed);
     let (mut bill, mut steps) = (Bill::default(), 0);
     while steps < effort.steps {
         for (schedule, mix) in trials.clone() {
-            let passages = if schedule == Schedule::He { 1 } else { effort.passages };
+            let passages = match schedule {
+                Schedule::He => 1,
+                Schedule::AgainstGme(_) => script::PASSAGES,
+                _ => effort.passages,
+            };
             let outcome =
                 Scenario { processes, passages, schedule, mix, seed: seeds.u64(..) }.run(subject)?;
             bill.add(&outcome.bill);

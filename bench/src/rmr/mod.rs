@@ -2,17 +2,19 @@
 //!
 //! A lock (`subject`) runs on a `machine` whose processes are coroutines. A `scenario` says what they ask for,
 //! and a `schedule` who moves next. The `meter` prices each access, and the `referee` watches for broken
-//! promises. `docs/comparison.md` has the method and the results.
+//! promises. `shipped` puts gme itself on the machine. `docs/comparison.md` has the method and the results.
 
 mod machine;
 mod measure;
 mod meter;
+mod page;
 mod plot;
 mod referee;
 mod scenario;
 mod schedule;
 mod script;
 mod set;
+mod shipped;
 mod subject;
 #[cfg(test)]
 mod tests;
@@ -53,6 +55,9 @@ pub struct Args {
     /// Where to draw the plot, as SVG
     #[arg(long, value_name = "FILE", default_value = "target/bench/rmr.svg")]
     plot: PathBuf,
+    /// Also refresh the counts in the tables of this Markdown page
+    #[arg(long, value_name = "FILE")]
+    page: Option<PathBuf>,
 }
 
 /// Measures, prints the rows and draws the plot.
@@ -74,6 +79,11 @@ pub fn run(mut args: Args) -> Result<()> {
     }
     plot::draw(&rows, &args.plot).with_context(failure)?;
     eprintln!("drew {}", args.plot.display());
+    if let Some(path) = &args.page {
+        let refresh = |old: String| std::fs::write(path, page::refresh(&old, &rows));
+        let refreshed = std::fs::read_to_string(path).and_then(refresh);
+        refreshed.with_context(|| format!("cannot refresh {}", path.display()))?;
+    }
     Ok(())
 }
 

@@ -62,13 +62,14 @@ fn draw_panel(area: &Area, rows: &[&Row], widest: u64, highest: u64) -> Result<(
         .margin(8)
         .margin_right(14)
         .x_label_area_size(18)
-        .y_label_area_size(48)
+        .y_label_area_size(36)
         .build_cartesian_2d((2..widest).log_scale().base(2.0), (1..highest).log_scale())?;
     chart
         .configure_mesh()
         .light_line_style(TRANSPARENT)
         .bold_line_style(BLACK.mix(0.1))
         .y_labels(8)
+        .y_label_formatter(&|&count| abbreviate(count))
         .label_style((FONT, 12))
         .draw()?;
     for model in Model::ALL {
@@ -83,4 +84,13 @@ fn draw_panel(area: &Area, rows: &[&Row], widest: u64, highest: u64) -> Result<(
         chart.draw_series(points.into_iter().map(|point| Circle::new(point, 2, colour(model).filled())))?;
     }
     Ok(())
+}
+
+/// Shortens a power of ten.
+fn abbreviate(count: u64) -> String {
+    match count {
+        ..1_000 => count.to_string(),
+        1_000..1_000_000 => format!("{}k", count / 1_000),
+        _ => format!("{}M", count / 1_000_000),
+    }
 }

@@ -30,7 +30,12 @@ pub enum Mix {
     AnyOf(u64),
     /// Process 0 against all the rest, as in Danek's lower bound.
     Loner,
+    /// Any of this many, or none. Only for a lock that takes exclusive requests.
+    WithExclusive(u64),
 }
+
+/// An exclusive request has this session plus the number of its process, and so shares with nobody.
+pub const EXCLUSIVE: u64 = 1 << 32;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Scenario {
@@ -59,16 +64,17 @@ impl Scenario {
         let mix = if subject.kind == Kind::Mutex { Mix::Distinct } else { self.mix };
         let sessions = subject.max_sessions.min(match mix {
             Mix::Distinct => self.processes as u64,
-            Mix::AnyOf(sessions) => sessions,
+            Mix::AnyOf(sessions) | Mix::WithExclusive(sessions) => sessions,
             Mix::Loner => 2,
         });
         let mut rng = Rng::with_seed(self.seed);
         let machine = Machine::new(self.processes);
         let mut processes = Vec::new();
-        for (process, mut lock) in (subject.install)(&machine, sessions)?.into_iter().enumerate() {
+        for (process, mut lock) in subject.install(&machine, sessions)?.into_iter().enumerate() {
             let session = |_| match mix {
                 Mix::Distinct => process as u64 % sessions + 1,
-                Mix::AnyOf(_) => rng.u64(1..=sessions),
+                Mix::WithExclusive(_) if rng.u64(..=sessions) == 0 => EXCLUSIVE + process as u64,
+                Mix::AnyOf(_) | Mix::WithExclusive(_) => rng.u64(1..=sessions),
                 Mix::Loner => 1 + u64::from(process == 0),
             };
             let plan: Vec<u64> = (0..self.passages).map(session).collect();
@@ -121,6 +127,7 @@ impl Scenario {
                 process = world.ready.iter().find(overdue).unwrap_or(process);
             }
             let was = world.referee.phase(process);
+            world.touched = None;
             drop(world);
             let event = match processes[process].resume(()) {
                 CoroutineResult::Yield(event) => event,

@@ -3,6 +3,7 @@
 use fastrand::Rng;
 
 use super::machine::{Event, World};
+use super::meter::Model;
 use super::referee::Phase;
 use super::script::Script;
 use super::set::Set;
@@ -22,8 +23,10 @@ pub enum Schedule {
     Stampede,
     /// The last process runs only when another has just reached this phase, or when nobody else can.
     Starve(Phase),
-    /// He's quadratic schedule; see [`Script`].
+    /// He's quadratic schedule; see [`Script::he`].
     He,
+    /// The worst case of gme in this model; see [`Script::against_gme`].
+    AgainstGme(Model),
     /// Holders first, and everyone until it waits: the quickest way to end a run.
     Drain,
 }
@@ -52,7 +55,11 @@ pub struct Scheduler {
 
 impl Scheduler {
     pub fn new(schedule: Schedule, processes: usize, rng: Rng) -> Self {
-        let script = (schedule == Schedule::He).then(|| Script::new(processes));
+        let script = match schedule {
+            Schedule::He => Some(Script::he(processes)),
+            Schedule::AgainstGme(model) => Some(Script::against_gme(model, processes)),
+            _ => None,
+        };
         let (stalled, released) = Default::default();
         Self { schedule, processes, rng, burst: 0, stall: 0, stalled, released, script }
     }
@@ -81,7 +88,7 @@ impl Scheduler {
                     if last.process == victim { in_full_flow } else { cue && ready.contains(victim) };
                 if its_turn { victim } else { self.any(&[ready - Set::only(victim), ready]) }
             }
-            Schedule::He => {
+            Schedule::He | Schedule::AgainstGme(_) => {
                 let scripted = self.script.as_mut().and_then(|script| script.pick(world, last));
                 scripted.unwrap_or_else(|| self.any(&[ready]))
             }

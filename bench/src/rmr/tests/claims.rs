@@ -82,22 +82,29 @@ fn every_algorithm_excludes_and_is_as_fair_as_it_claims() {
 }
 
 #[test]
-fn what_the_papers_deny_is_refuted() {
-    let denied: [(&str, &[Property]); 10] = [
+fn what_an_algorithm_lacks_is_refuted() {
+    let lacking: [(&str, &[Property]); 11] = [
         ("test-and-set", &[StarvationFree]),
         ("dijkstra", &[StarvationFree]),
         ("burns", &[StarvationFree, FirstComeFirstServed]),
         ("lamport-fast", &[StarvationFree]),
         ("tournament", &[BoundedBypass(2)]),
         ("joung", &[FirstComeFirstServed, StrongConcurrentEntering]),
+        ("jayanti-petrovic-tan", &[FirstInFirstEnabled]),
         ("takamura-igarashi", &[StarvationFree, ConcurrentEntering]),
         ("danek-4.4", &[FirstInFirstEnabled]),
         ("danek-5.2", &[FirstComeFirstServed]),
         ("danek-6.1", &[FirstInFirstEnabled]),
     ];
-    for (name, properties) in denied {
+    for (name, properties) in lacking {
         assert_eq!(refuted(&subject(name), properties).unwrap(), properties, "{name}");
     }
+}
+
+/// Danek says that it has not; see `docs/comparison.md`.
+#[test]
+fn the_two_session_lock_has_strong_concurrent_entering() {
+    assert_eq!(refuted(&subject("danek-6.1"), &[StrongConcurrentEntering]).unwrap(), []);
 }
 
 /// A one-word mutex with the given entry.

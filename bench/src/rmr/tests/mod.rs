@@ -1,5 +1,6 @@
 mod claims;
 mod counts;
+mod shipped;
 
 use super::subject::Subject;
 
