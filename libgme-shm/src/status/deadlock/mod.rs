@@ -56,7 +56,8 @@ impl Client {
 
 /// Requests that are the same in both looks all stood so at one moment between them. Only those count.
 fn confirm(first: &[LockStatus], second: &[LockStatus], host: &Host) -> Vec<Deadlock> {
-    let standing = |party: &Party| (party.seat, party.serial, party.reason.is_some());
+    // The thread and the session are read after the serial number, so they may belong to the seat's next request.
+    let standing = |it: &Party| (it.seat, it.serial, it.reason.is_some(), it.thread, it.session.clone());
     let parties = first.iter().flat_map(|lock| lock.holders.iter().chain(&lock.waiters));
     let before: HashSet<_> = parties.map(standing).collect();
     let find = |times_out: bool| {
