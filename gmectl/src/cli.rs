@@ -24,6 +24,11 @@ pub enum Command {
     ///
     /// It waits for nobody, changes no lock and needs no daemon.
     Status(crate::status::Args),
+    /// Watch the locks, their queues and their recent sessions, live
+    ///
+    /// Keys: q quits; up and down (or k and j) choose a lock; PgUp and PgDn scroll its queue; a shows idle locks;
+    /// space pauses.
+    Top(crate::top::Args),
     /// Print counters and gauges in Prometheus's text format
     Metrics,
     /// Check the segment and its surroundings, and say how to cure what is wrong

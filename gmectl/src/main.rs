@@ -18,6 +18,7 @@ mod run;
 mod set;
 mod status;
 mod time;
+mod top;
 mod watch;
 
 use std::process::ExitCode;
@@ -39,6 +40,7 @@ fn dispatch(Cli { segment, command }: Cli) -> exit::Outcome {
         Command::Set(args) => set::run(&segment.name()?, &args),
         Command::Demo => demo::run(),
         Command::Status(args) => status::run(&segment.name()?, &args),
+        Command::Top(args) => top::run(&segment.name()?, &args),
         Command::Metrics => metrics::run(&segment.name()?),
         Command::Doctor(args) => doctor::run(&segment.name()?, &args),
         Command::Completions(args) => completions::run(&args),

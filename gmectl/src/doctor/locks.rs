@@ -13,7 +13,7 @@ pub fn check(report: &Report) -> Vec<Finding> {
 }
 
 fn deadlock(deadlock: &Deadlock) -> Finding {
-    let steps: Vec<_> = deadlock.cycle.iter().map(ToString::to_string).collect();
+    let steps = deadlock.steps(ToString::to_string);
     let finding = if deadlock.times_out { Check::warning } else { Check::fault };
     let cure = "end one of the waiters, and have the programs take their locks in one order";
     finding(Check::Locks, format!("{}: {}", deadlock.headline(), steps.join("; ")), cure)

@@ -39,7 +39,7 @@ pub fn write(
     // Last, where a long queue does not scroll them away.
     for deadlock in &report.deadlocks {
         writeln!(out, "\n{}:", colour.paint(ALARM, deadlock.headline()))?;
-        deadlock.cycle.iter().try_for_each(|step| writeln!(out, "  {step}"))?;
+        deadlock.steps(ToString::to_string).iter().try_for_each(|step| writeln!(out, "  {step}"))?;
     }
     Ok(())
 }

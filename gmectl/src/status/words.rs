@@ -150,22 +150,33 @@ impl Deadlock {
             false => "deadlock, which no deadline will break",
         }
     }
+
+    /// A sentence for each step, in which `name` says who a process is.
+    pub fn steps(&self, name: impl Fn(&Process) -> String) -> Vec<String> {
+        let sentence = |(step, next): (&Step, &Step)| {
+            let (waiter, holder) = (name(&step.waiter.process), name(&step.holder.process));
+            let behind =
+                step.behind.as_ref().map_or(String::new(), |it| format!(" behind {}", name(&it.process)));
+            let text = format!("{waiter} waits for {}{behind}, held by {holder}", Plain(&step.lock));
+            match next.waiter.process.pid {
+                Some(pid) if step.holder.process.pid != Some(pid) => format!("{text}, an ancestor of {pid}"),
+                _ => text,
+            }
+        };
+        self.cycle.iter().zip(self.cycle.iter().cycle().skip(1)).map(sentence).collect()
+    }
 }
 
-impl fmt::Display for Step {
-    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        let behind = self.behind.as_ref().map_or(String::new(), |ahead| format!(" behind {}", ahead.process));
-        let (waiter, holder) = (&self.waiter.process, &self.holder.process);
-        write!(formatter, "{waiter} waits for {}{behind}, held by {holder}", Plain(&self.lock))
+impl Process {
+    /// Who it is, without its command.
+    pub fn brief(&self) -> String {
+        self.pid.map_or("a foreign process".into(), |pid| format!("pid {pid}"))
     }
 }
 
 impl fmt::Display for Process {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        match self.pid {
-            Some(pid) => write!(formatter, "pid {pid} ({})", Plain(&self.command)),
-            None => write!(formatter, "a foreign process ({})", Plain(&self.command)),
-        }
+        write!(formatter, "{} ({})", self.brief(), Plain(&self.command))
     }
 }
 
