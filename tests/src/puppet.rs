@@ -69,7 +69,11 @@ pub enum Order {
     Check,
     Open(String),
     Close,
+    /// Leaves the handle open, with its hold, until the puppet ends.
+    SetAside,
     Acquire(Ask),
+    /// Makes a request, and does not wait for it.
+    Request(Ask),
     Release,
     Abandon,
     HolderDied,

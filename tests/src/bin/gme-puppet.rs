@@ -27,6 +27,8 @@ impl State {
             Order::Open(name) => self.lock = Some(self.client()?.open_raw(&name)?),
             Order::Close => self.lock = None,
             Order::Acquire(ask) => self.lock()?.acquire(ask.request())?,
+            Order::SetAside => std::mem::forget(self.lock.take()),
+            Order::Request(ask) => return Ok(self.lock()?.request(ask.request())?.to_string()),
             Order::Release => self.lock()?.release()?,
             Order::Abandon => self.lock()?.abandon()?,
             Order::HolderDied => return Ok(self.lock()?.holder_died().to_string()),
