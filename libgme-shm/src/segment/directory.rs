@@ -14,10 +14,13 @@ use super::Attachment;
 use super::layout::{Key, Lock};
 use super::words::{Entry, LockId};
 use crate::error::Error;
+use crate::sys::MILLISECOND;
 use crate::sys::word::Word;
 
 /// Each failed attempt means that another client made progress, or that the memory is garbage.
 pub(super) const ATTEMPTS: u32 = 10_000;
+/// How many milliseconds an opener waits to learn which name the last slot is getting.
+const NAPS: u32 = 100;
 
 impl Attachment {
     pub fn entry(&self, id: LockId) -> Option<&Word<Entry>> {
@@ -43,14 +46,31 @@ impl Attachment {
     }
 
     pub fn find_or_create(&self, name: &str) -> Result<(LockId, Entry), Error> {
+        let mut naps = 0..NAPS;
         for _ in 0..ATTEMPTS {
             match self.named(name).min_by_key(|(_, entry)| !entry.is_live()) {
                 Some((id, entry)) if entry.is_live() => return Ok((id, entry)),
                 Some((id, entry)) => self.elect(name, id, entry),
-                None => self.nominate(name)?,
+                None => match self.vacancy() {
+                    Some((id, entry)) => self.nominate(name, id, entry),
+                    None if self.may_have_room(name) && naps.next().is_some() => {
+                        Word::<u64>::default().wait(0, MILLISECOND);
+                    }
+                    None => {
+                        return Err(Error::OutOfLocks { name: self.name.clone(), locks: self.shape.locks });
+                    }
+                },
             }
         }
         Err(self.damaged())
+    }
+
+    /// Though there was no vacancy: the last slot may have gone, or be going, to this very name.
+    fn may_have_room(&self, name: &str) -> bool {
+        let hash = self.key(name).1;
+        self.slots().any(|(_, entry)| {
+            entry.may_be_named(hash) || entry.claimant().is_some_and(|client| self.is_alive(client))
+        })
     }
 
     /// Tries once to make the candidate live. The lowest slot wins, so that rivals do not withdraw each other.
@@ -68,12 +88,7 @@ impl Attachment {
     }
 
     /// Tries once to put up a candidate and have it elected.
-    fn nominate(&self, name: &str) -> Result<(), Error> {
-        let Some((id, old)) = self.vacancy() else {
-            // The last slot may have gone to this very name.
-            let full = || Error::OutOfLocks { name: self.name.clone(), locks: self.shape.locks };
-            return self.named(name).next().map(drop).ok_or_else(full);
-        };
+    fn nominate(&self, name: &str, id: LockId, old: Entry) {
         let claimed = old.claimed_by(self.id);
         if let Some(lock) = self.lock(id).filter(|_| self.replace_entry(id, old, claimed)) {
             // A death here leaves the slot claimed, until a sweep frees it.
@@ -83,7 +98,6 @@ impl Attachment {
                 self.elect(name, id, candidate);
             }
         }
-        Ok(())
     }
 
     /// A free slot; else an unused lock, sparing those whose last session would have to be set up again.
