@@ -1,5 +1,7 @@
 //! The other side of the seam, compiled only with `--cfg gme_sim`: the shipped lock on a machine of the test's making.
 
+mod inspect;
+
 use std::cell::RefCell;
 use std::panic::Location;
 use std::path::Path;
@@ -9,7 +11,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use memmap2::MmapOptions;
 
+pub use self::inspect::{Field, audit, audit_unused, is_ungranted};
 use crate::admin::Capacity;
+use crate::queue::Step;
 use crate::segment::layout::Seat;
 use crate::segment::{Attachment, Segment, Shape};
 use crate::sys::machine;
@@ -136,4 +140,28 @@ pub fn patrol(client: &Client) {
 /// What the daemon does next. Returns how many seats and slots it found to be gone.
 pub fn sweep(client: &Client) -> usize {
     crate::queue::sweep(&client.at)
+}
+
+/// The slot of a handle's lock.
+pub fn slot(lock: &RawLock) -> u32 {
+    lock.handle.place.lock_id.0
+}
+
+/// [`RawLock::wait`] as a task does it: asleep on its client's bell.
+pub fn wait_on_bell(lock: &mut RawLock, longest: u64) -> Result<bool> {
+    let at = Arc::clone(lock.handle.place.at());
+    let rings = at.bell(at.id).load();
+    let Step::Sleep { span, .. } = lock.handle.poll()? else { return Ok(true) };
+    at.bell(at.id).wait(rings, span.min(longest));
+    Ok(false)
+}
+
+/// What the daemon does to make way for another segment.
+pub fn retire(client: &Client) {
+    crate::queue::retire(&client.at, crate::Retirement::Replaced);
+}
+
+/// Whether the segment is retired and nobody is inside.
+pub fn has_drained(client: &Client) -> bool {
+    crate::queue::has_drained(&client.at)
 }

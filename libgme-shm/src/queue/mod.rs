@@ -64,7 +64,7 @@ pub use order::Reason;
 pub use request::Request;
 pub(crate) use retire::{has_drained, notice_deletion, retire};
 pub(crate) use sweep::sweep;
-#[cfg(feature = "async")]
+#[cfg(any(feature = "async", gme_sim))]
 pub(crate) use wait::Step;
 
 use crate::segment::layout::Lock;

@@ -2,6 +2,10 @@
 //!
 //! A rebuild acts on the result, a patrol checks the lock against it, a try consults it, and `status` shows it.
 
+#[cfg(all(test, not(gme_sim)))]
+#[path = "order_properties.rs"]
+mod properties;
+
 use smallvec::SmallVec;
 
 use crate::segment::layout::{Key, Seat};

@@ -75,7 +75,7 @@ impl Handle {
     }
 
     /// Advances a pending request without sleeping. A grant rings the client's bell.
-    #[cfg(feature = "async")]
+    #[cfg(any(feature = "async", gme_sim))]
     pub fn poll(&mut self) -> Result<Step, Error> {
         self.check_pending()?;
         self.seat().thread.refresh(0);

@@ -1,0 +1,47 @@
+//! The faults. Each replaces a text that occurs once in its file.
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Checker {
+    Schedules,
+    Loom,
+}
+
+pub struct Fault {
+    pub name: &'static str,
+    /// Under `libgme-shm/src`.
+    pub file: &'static str,
+    pub right: &'static str,
+    pub wrong: &'static str,
+    pub checker: Checker,
+}
+
+macro_rules! faults {
+    ($($checker:ident $name:literal in $file:literal: $right:literal => $wrong:literal;)*) => {
+        &[$(Fault { name: $name, file: $file, right: $right, wrong: $wrong, checker: Checker::$checker }),*]
+    };
+}
+
+pub const FAULTS: &[Fault] = faults! {
+    // A leaver alternates its own two nodes, as Maor and Taubenfeld print it.
+    Schedules "paper-node-reuse" in "queue/leave.rs": ".keeping(removed)" => ".keeping(hand.node())";
+
+    Loom "busy-without-fence" in "queue/enter.rs": "busy.publish(1)" => "busy.store(1)";
+    Loom "claim-without-fence" in "queue/open.rs": ".publish(claim)" => ".store(claim)";
+    Loom "relaxed-stores" in "sys/word.rs": ", Release)" => ", std::sync::atomic::Ordering::Relaxed)";
+    Loom "granter-wakes-nobody" in "queue/admit.rs": "seat.state.wake()" => "()";
+
+    Schedules "repairer-wakes-nobody" in "queue/repair.rs": "sleepers.wake(self.at)" => "()";
+    Schedules "busy-seat-forgets-repair" in "queue/enter.rs": "self.queue().settle()" => "()";
+    Schedules "nobody-nudged" in "queue/repair.rs": "self.nudge(&mut sleepers)" => "()";
+    Schedules "dead-repairer-stays" in "queue/repair.rs": "!self.at.is_alive(client)" => "client == 0";
+    Schedules "relinked-node-reused" in "queue/enter.rs": "!hand.contains(Hand::RELINKED)" => "true";
+    Schedules "no-ticket-horizon" in "queue/rebuild.rs": ">= horizon" => "== u64::MAX";
+    Schedules "cut-short-queues-again" in "queue/enter.rs": "sleepers).is_none()" => "sleepers).map(|()| false)?";
+    Schedules "cap-one-too-high" in "queue/order.rs": "count >= limit" => "count > limit";
+    Schedules "batch-passes-overdue" in "queue/order.rs": ">= policy.batch" => "== u64::MAX";
+    Schedules "failed-setup-counts" in "queue/order.rs": "policy.unprepared ||" => "";
+    Schedules "death-leaves-no-mark" in "queue/rebuild.rs": "self.mark(seat, Fate::Holding)" => "()";
+    Schedules "election-ignores-rivals" in "segment/directory.rs": "rival != id" => "false";
+    Schedules "full-while-being-named" in "segment/directory.rs": "NAPS: u32 = 100" => "NAPS: u32 = 0";
+    Schedules "stray-seats-leak" in "queue/sweep.rs": "seat.owner.store(Owner::empty())" => "()";
+};
