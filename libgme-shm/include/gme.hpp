@@ -67,10 +67,13 @@ inline std::int64_t nanoseconds(span time) {
 template <class Clock, class Duration, class Try>
 bool until(const std::chrono::time_point<Clock, Duration> &deadline, Try try_for) {
     auto left = [&] { return span(deadline.time_since_epoch()) - span(Clock::now().time_since_epoch()); };
-    do {
-        if (try_for(left())) return true;
-    } while (left().count() > 0); // The caller's clock may have been set back.
-    return false;
+    for (;;) {
+        auto start = std::chrono::steady_clock::now();
+        span time = left();
+        if (try_for(time)) return true;
+        // Goes on only if the try lasted its time, and the caller's clock has been set back meanwhile.
+        if (std::chrono::steady_clock::now() - start < time || left().count() <= 0) return false;
+    }
 }
 
 } // namespace detail
