@@ -104,8 +104,11 @@ impl Process {
 
     /// Sends SIGKILL, and reaps it.
     pub fn kill(&mut self) {
+        // Waiting would close its input, and a child of its own might end in good order on that account.
+        let input = self.child.stdin.take();
         let _ = self.child.kill();
         let _ = self.child.wait();
+        self.child.stdin = input;
     }
 
     /// How it ended, if it has.

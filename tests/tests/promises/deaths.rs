@@ -1,0 +1,95 @@
+//! The dead are removed, and only they; a holder's death is told until it has been put right.
+
+use gme_shm::Request;
+use gme_tests::{Ask, Order};
+
+use crate::support::Stage;
+
+#[test]
+fn a_killed_holder_is_removed_and_the_next_is_told() {
+    for ask in [Ask::exclusive(), "a".into()] {
+        let stage = Stage::new();
+        let (mut holder, mut waiter) = (stage.holding(ask), stage.waiting("b"));
+        // Not reaped: a zombie holds nothing.
+        holder.signal(nix::sys::signal::SIGKILL);
+        waiter.enters();
+        assert!(waiter.holder_died());
+    }
+}
+
+#[test]
+fn the_rest_of_its_group_keeps_the_lock() {
+    let stage = Stage::new();
+    let (mut dead, mut living, mut waiter) = (stage.holding("a"), stage.holding("a"), stage.waiting("b"));
+    dead.kill();
+    gme_tests::wait_until("the death to be noticed", || living.holder_died());
+    stage.assert_queue(&[&living], &[&waiter]);
+    living.release();
+    waiter.enters();
+}
+
+#[test]
+fn a_killed_waiter_holds_up_nobody_and_leaves_no_mark() {
+    let stage = Stage::new();
+    let mut holder = stage.holding("a");
+    let [mut first, mut member, mut middle, mut last] = ["b", "a", "c", "d"].map(|it| stage.waiting(it));
+    first.kill();
+    middle.kill();
+    member.enters();
+    stage.assert_queue(&[&holder, &member], &[&last]);
+    holder.release();
+    member.release();
+    last.enters();
+    assert!(!last.holder_died());
+}
+
+#[test]
+fn a_caller_that_only_tries_gets_past_the_dead() {
+    let stage = Stage::new();
+    let mut lock = stage.open();
+    let (mut holder, mut waiter) = (stage.holding("a"), stage.waiting("b"));
+    assert!(lock.try_acquire(Request::exclusive()).unwrap().is_none());
+    waiter.kill();
+    holder.kill();
+    assert!(lock.try_acquire(Request::exclusive()).unwrap().expect("the first try enters").holder_died());
+}
+
+#[test]
+fn the_mark_lasts_until_a_holder_clears_it() {
+    let stage = Stage::new();
+    stage.holding("a").kill();
+    assert!(stage.open().exclusive().unwrap().holder_died());
+    // Nobody has the lock open, and every slot that can be is reused.
+    (0..100).for_each(|name| drop(stage.client.open(&name.to_string()).unwrap()));
+    let mut mender = stage.idle();
+    assert!(mender.call(Order::MarkConsistent).is_err(), "only a holder may clear it");
+    mender.obey(Order::Acquire("b".into()));
+    assert!(mender.holder_died());
+    mender.obey(Order::MarkConsistent);
+    mender.release();
+    assert!(!stage.open().exclusive().unwrap().holder_died());
+}
+
+#[test]
+fn clearing_the_mark_spares_a_death_that_the_holder_was_not_told_of() {
+    let stage = Stage::new();
+    let (mut mender, mut other) = (stage.holding("a"), stage.holding("a"));
+    other.obey(Order::Abandon);
+    mender.obey(Order::MarkConsistent);
+    assert!(mender.holder_died());
+}
+
+#[test]
+fn a_panic_through_the_guard_counts_as_a_death() {
+    let stage = Stage::new();
+    let mut lock = stage.open();
+    let held = lock.exclusive().unwrap();
+    let mut waiter = stage.waiting("a");
+    let panicked = std::panic::catch_unwind(std::panic::AssertUnwindSafe(move || {
+        let _held = held;
+        std::panic::resume_unwind(Box::new(()))
+    }));
+    assert!(panicked.is_err());
+    waiter.enters();
+    assert!(waiter.holder_died());
+}
