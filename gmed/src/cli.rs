@@ -29,7 +29,7 @@ The exit status is 0 after a stop, 64 for a bad flag, 78 for a bad configuration
 /// gmed creates or adopts /dev/shm/gme.NAME, removes a client that dies from every queue at once, and logs deaths and
 /// deadlocks. It runs in the foreground and logs to stderr.
 #[derive(Debug, Parser)]
-#[command(version, after_long_help = DETAILS, disable_help_subcommand = true, args_conflicts_with_subcommands = true)]
+#[command(version, after_long_help = DETAILS)]
 pub(crate) struct Cli {
     /// The segment [default: $GME_SEGMENT, else system if /etc/gme/gmed.toml exists, else user-UID]
     #[arg(long, value_name = "NAME", value_parser = values::segment_name)]
@@ -64,9 +64,6 @@ pub(crate) struct Cli {
     /// Check the settings, print them and exit, without touching the segment
     #[arg(long)]
     pub check: bool,
-
-    #[command(subcommand)]
-    pub document: Option<Document>,
 }
 
 impl Cli {
@@ -110,7 +107,16 @@ fn default_file(segment: &str) -> Option<PathBuf> {
     Some(base.join("gme/gmed.toml"))
 }
 
-// For the package build.
+// The package build's commands stand outside `Cli`, and so outside the manual page and the completions.
+#[derive(Debug, Parser)]
+#[command(disable_help_subcommand = true, args_conflicts_with_subcommands = true)]
+pub(crate) struct Invocation {
+    #[command(flatten)]
+    pub cli: Cli,
+    #[command(subcommand)]
+    pub document: Option<Document>,
+}
+
 #[derive(Debug, Subcommand)]
 pub(crate) enum Document {
     /// Print completions for a shell

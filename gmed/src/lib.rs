@@ -32,7 +32,7 @@ use anyhow::{Context, Result};
 use clap::Parser;
 use tracing::error;
 
-use cli::Cli;
+use cli::Invocation;
 
 // From sysexits.h. The units do not restart after these two.
 const USAGE: u8 = 64;
@@ -40,15 +40,15 @@ const BAD_CONFIGURATION: u8 = 78;
 
 /// Does what the command line says, and returns the exit status.
 pub fn main() -> ExitCode {
-    let cli = match Cli::try_parse() {
-        Ok(cli) => cli,
+    let Invocation { cli, document } = match Invocation::try_parse() {
+        Ok(invocation) => invocation,
         Err(error) => {
             let _ = error.print();
             return ExitCode::from(if error.use_stderr() { USAGE } else { 0 });
         }
     };
     log::start(cli.log_level);
-    if let Some(document) = &cli.document {
+    if let Some(document) = document {
         return finish(document.write(), 1);
     }
     match cli.segment().and_then(|segment| Ok((cli.config(&segment)?, segment))) {
