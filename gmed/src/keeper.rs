@@ -67,8 +67,8 @@ impl Keeper {
         }
         self.set_policies(old, new);
         if wanted != present {
-            info!("resizing from {} to {}", in_words(present), in_words(wanted));
             self.warden.retire(Retirement::Replaced);
+            info!("resizing from {} to {}", in_words(present), in_words(wanted));
         }
         Ok(())
     }
