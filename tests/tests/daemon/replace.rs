@@ -5,10 +5,11 @@ use std::time::Duration;
 
 use gme_shm::admin::Capacity;
 use gme_shm::{Client, Error};
+use gme_tests::seccomp::filter;
 use gme_tests::{Ask, Daemon, Order, Process, Puppet, built, isolate, lock_status};
 use nix::mount::{MsFlags, mount};
 
-use crate::support::{Site, assert_failed, filter, some_group};
+use crate::support::{Site, assert_failed, some_group};
 
 const WINDOW: Option<Duration> = Some(Duration::from_secs(7));
 

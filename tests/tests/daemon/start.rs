@@ -9,10 +9,11 @@ use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
 
 use gme_shm::admin::Capacity;
 use gme_shm::{Client, Request};
+use gme_tests::seccomp::filter;
 use gme_tests::{Ask, DEADLINE, Daemon, Process, Puppet, built, isolate, lock_status, wait_until};
 use nix::sys::signal::Signal;
 
-use crate::support::{Site, assert_failed, filter, some_group};
+use crate::support::{Site, assert_failed, some_group};
 
 #[test]
 fn it_creates_a_private_segment_that_outlasts_it() {
