@@ -98,7 +98,11 @@ fn a_script_needs_no_interpreter_line_however_many_its_arguments() {
     // Written by another process, since a fork in another test could keep it open for writing.
     assert_ended(&stage.run("", &format!("echo 'echo $#' > {script:?}")), 0, "");
     std::fs::set_permissions(&script, PermissionsExt::from_mode(0o700)).unwrap();
-    assert_ended(&Process::run(stage.gmectl(&["run", "L"]).arg(script).args(std::iter::repeat_n("a", 20_000))), 0, "20000\n");
+    assert_ended(
+        &Process::run(stage.gmectl(&["run", "L"]).arg(script).args(std::iter::repeat_n("a", 20_000))),
+        0,
+        "20000\n",
+    );
 }
 
 #[test]
