@@ -12,7 +12,7 @@ use super::{Arena, Counters, Deadlock, LockStatus, Snapshot};
 /// let snapshot = client.snapshot();
 /// let body = gme_shm::status::Metrics::new(&snapshot, &client.deadlocks(&snapshot)).to_string();
 /// assert!(body.contains("# TYPE gme_passages_total counter\n"));
-/// # gme_shm::Result::Ok(())
+/// # Ok::<(), gme_shm::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug)]
 pub struct Metrics<'a> {
