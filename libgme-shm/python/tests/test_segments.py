@@ -1,6 +1,8 @@
 """Segments that are missing, full, replaced or deleted."""
 
 import asyncio
+import subprocess
+import sys
 from contextlib import ExitStack
 
 import pytest
@@ -26,6 +28,21 @@ def in_task(lock):
 def test_a_missing_segment_names_the_cure(segment, enter):
     with pytest.raises(gme.SegmentError, match="gmed --segment"):
         enter(gme.Lock("l", segment=f"{segment.name}-missing"))
+
+
+@pytest.mark.parametrize("enter", ["in_thread", "in_task"])
+def test_the_first_request_creates_the_users_own_segment(enter):
+    script = 'mount -t tmpfs tmpfs /dev/shm && exec "$@"'
+    private = ["unshare", "--map-root-user", "--mount", "sh", "-c", script, "sh"]
+    if subprocess.run([*private, "true"], check=False).returncode != 0:
+        pytest.skip("this user may not mount a private /dev/shm")
+    code = (
+        f"import gme, os, runpy, sys; sys.path.append(os.path.dirname({__file__!r}))\n"
+        f"runpy.run_path({__file__!r})[{enter!r}](gme.Lock('l', segment='user-0'))\n"
+        "print(*os.listdir('/dev/shm'))"
+    )
+    command = [*private, sys.executable, "-W", "error", "-c", code]
+    assert subprocess.check_output(command, text=True, timeout=DEADLINE) == "gme.user-0\n"
 
 
 def test_a_full_segment_names_the_limit(segment):

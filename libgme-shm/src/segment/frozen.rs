@@ -13,8 +13,16 @@ use super::{DAEMON_BYTE, Fate, Segment};
 use crate::Retirement;
 use crate::sys::word::Bits;
 
+/// The fields that the source gives a record, apart from its reserved room.
+fn fields_of(record: &str) -> Vec<&'static str> {
+    let (_, rest) = include_str!("layout.rs").split_once(&format!("struct {record} {{\n")).unwrap();
+    let body = rest.lines().take_while(|line| *line != "}");
+    body.filter_map(|line| Some(line.trim().strip_prefix("pub ")?.split_once(':')?.0)).collect()
+}
+
 macro_rules! records {
     ($($record:ident, $size:literal bytes: $($field:ident $offset:literal),*;)*) => {$(
+        assert_eq!(fields_of(stringify!($record)), [$(stringify!($field)),*], "list every field, in order");
         assert_eq!(size_of::<$record>(), $size, stringify!($record));
         $(assert_eq!(offset_of!($record, $field), $offset, stringify!($record.$field));)*
     )*};
@@ -37,7 +45,7 @@ fn every_field_is_where_it_was() {
             tail 64, tickets 72,
             head 128, gate 136, served 144, switches 160, unprepared 168,
             rebuilds 192, rebuilds_before 200, closed 208, patrolled 216, crowd 224, reported 232, deaths 240,
-            tally 256, name 384, served_name 640;
+            tally 256, sweeper 288, name 384, served_name 640;
         Node, 64 bytes: key 0, link 16;
         Seat, 896 bytes:
             state 0, busy 8, key 16, terms 32, ticket 40, since 48, deadline 56,
