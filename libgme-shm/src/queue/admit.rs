@@ -7,6 +7,7 @@ use super::handle::Handle;
 use crate::segment::Attachment;
 use crate::segment::layout::{Node, Seat};
 use crate::segment::words::{Link, Phase, SeatId, State};
+use crate::sys::seam::{self, Knob};
 
 /// Waiters whose state changed while they slept. If the waker dies first, a patrol or their own timer wakes them.
 #[derive(Default)]
@@ -63,7 +64,7 @@ impl Queue<'_> {
     /// For a waiter that is not spinning the caller carries on itself: waiting for each to be scheduled in turn
     /// would start a convoy that one busy session never gets out of.
     pub(super) fn admit(self, mut next: Link, sleepers: &mut Sleepers) -> Option<()> {
-        for _ in 0..self.at.shape.seat_slots() {
+        for _ in 0..seam::knob(Knob::Walk, self.at.shape.seat_slots().into()) {
             let (id, seat) = (next.seat(), self.at.seat(next.seat())?);
             if next.contains(Link::ALONE) {
                 next = Link::empty();

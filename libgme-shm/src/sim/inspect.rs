@@ -49,8 +49,8 @@ impl Memory {
             (offset_of!(Seat, owner), Field::Owner),
         ];
         let (shape, offset) = (&self.0.shape, self.offset(cell)?);
-        let tables: [(usize, usize, &[(usize, Field)]); 3] = [
-            (shape.seat_offset(0), size_of::<Seat>(), &IN_SEAT),
+        let tables = [
+            (shape.seat_offset(0), size_of::<Seat>(), &IN_SEAT[..]),
             (shape.locks_offset(), size_of::<Lock>(), &IN_LOCK),
             (shape.directory_offset(), size_of::<u64>(), &[(0, Field::Entry)]),
         ];

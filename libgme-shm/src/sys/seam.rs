@@ -24,6 +24,8 @@ pub enum Knob {
     Streak,
     /// How many rounds a repairer does before it hands the work to a waiter.
     Rounds,
+    /// How many waiters a granter admits before it leaves the rest to a repair.
+    Walk,
 }
 
 #[inline(always)]

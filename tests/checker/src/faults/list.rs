@@ -25,7 +25,7 @@ pub const FAULTS: &[Fault] = faults! {
     // A leaver alternates its own two nodes, as Maor and Taubenfeld print it.
     Schedules "paper-node-reuse" in "queue/leave.rs": ".keeping(removed)" => ".keeping(hand.node())";
 
-    Loom "busy-without-fence" in "queue/enter.rs": "busy.publish(1)" => "busy.store(1)";
+    Schedules "busy-without-fence" in "queue/enter.rs": "busy.publish(1)" => "busy.store(1)";
     Loom "claim-without-fence" in "queue/open.rs": ".publish(claim)" => ".store(claim)";
     Loom "relaxed-stores" in "sys/word.rs": ", Release)" => ", std::sync::atomic::Ordering::Relaxed)";
     Loom "granter-wakes-nobody" in "queue/admit.rs": "seat.state.wake()" => "()";
@@ -36,6 +36,7 @@ pub const FAULTS: &[Fault] = faults! {
     Schedules "dead-repairer-stays" in "queue/repair.rs": "!self.at.is_alive(client)" => "client == 0";
     Schedules "relinked-node-reused" in "queue/enter.rs": "!hand.contains(Hand::RELINKED)" => "true";
     Schedules "no-ticket-horizon" in "queue/rebuild.rs": ">= horizon" => "== u64::MAX";
+    // An arrival whose admitting of others was cut short takes itself for not queued.
     Schedules "cut-short-queues-again" in "queue/enter.rs": "sleepers).is_none()" => "sleepers).map(|()| false)?";
     Schedules "cap-one-too-high" in "queue/order.rs": "count >= limit" => "count > limit";
     Schedules "batch-passes-overdue" in "queue/order.rs": ">= policy.batch" => "== u64::MAX";

@@ -45,7 +45,8 @@ impl Checker {
     }
 }
 
-/// A workspace of the library and this checker alone. It stays under `target`, so that dependencies are built once.
+/// A workspace of the library and this checker alone. It shares the built dependencies of the real one; another
+/// version and another name for the program keep what it builds itself apart.
 struct Workspace(PathBuf);
 
 impl Workspace {
@@ -55,39 +56,44 @@ impl Workspace {
             let _ = fs::remove_dir_all(path.join(package));
             copy_tree(&root().join(package), &path.join(package))?;
         }
-        fs::copy(root().join("Cargo.lock"), path.join("Cargo.lock"))?;
-        let manifest = fs::read_to_string(root().join("Cargo.toml"))?;
-        let (_, shared) =
-            manifest.split_once("[workspace.package]").ok_or("Cargo.toml has no [workspace.package]")?;
-        let profile = "[profile.faults]\ninherits = \"dev\"\ndebug = false\nopt-level = 1\n\
-                       package.gme-sim.opt-level = 1\n";
-        let manifest = format!(
-            "[workspace]\nresolver = \"3\"\nmembers = {PACKAGES:?}\n{profile}[workspace.package]{shared}"
-        );
-        fs::write(path.join("Cargo.toml"), manifest)?;
+        for file in ["Cargo.toml", "Cargo.lock"] {
+            fs::copy(root().join(file), path.join(file))?;
+        }
+        let edit = |file: &str, change: &dyn Fn(String) -> Option<String>| -> Result<()> {
+            let text =
+                change(fs::read_to_string(path.join(file))?).ok_or(format!("{file} has changed its form"))?;
+            Ok(fs::write(path.join(file), text)?)
+        };
+        edit("Cargo.toml", &|text| {
+            let (_, rest) = text.split_once("[workspace.package]\nversion = \"")?;
+            let (version, rest) = rest.split_once('"')?;
+            let head = format!("[workspace]\nresolver = \"3\"\nmembers = {PACKAGES:?}");
+            Some(format!("{head}\n[workspace.package]\nversion = \"{version}+faults\"{rest}"))
+        })?;
+        edit("tests/checker/Cargo.toml", &|text| {
+            let (before, after) = text.split_once("[[bin]]\nname = \"gme-checker\"")?;
+            Some(format!("{before}[[bin]]\nname = \"faulty\"\npath = \"src/main.rs\"{after}"))
+        })?;
+        edit("libgme-shm/src/lib.rs", &|text| Some(format!("#![allow(warnings)]\n{text}")))?;
         Ok(Self(path))
     }
 
     fn check(&self, checker: Checker) -> Result<Output> {
         let mut cargo = Command::new(std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
-        cargo.args([
-            "build",
-            "--offline",
-            "--profile=faults",
-            "--target-dir=target",
-            "--package=gme-checker",
-        ]);
-        let build = cargo.current_dir(&self.0).env("RUSTFLAGS", "--cap-lints=allow").output()?;
+        cargo.args(["build", "--offline", "--target-dir=..", "--package=gme-checker"]);
+        // Most faults show within a few runs, so optimising the library would not repay its time.
+        cargo.arg("--config=profile.dev.package.gme-sim.opt-level=0");
+        let build = cargo.current_dir(&self.0).output()?;
         if !build.status.success() {
             return Err(
                 format!("the copy does not build:\n{}", String::from_utf8_lossy(&build.stderr)).into()
             );
         }
         let arguments = match checker {
-            Checker::Schedules => ["schedules", "20000"],
+            Checker::Schedules => ["schedules", "4000"],
             Checker::Loom => ["loom", "1"],
         };
-        Ok(Command::new(self.0.join("target/faults/gme-checker")).args(arguments).output()?)
+        Ok(Command::new(root().join("target/debug/faulty")).args(arguments).output()?)
     }
 }
 
@@ -120,6 +126,15 @@ pub fn plant_each(only: Option<&str>) -> Result<()> {
     }
     check_that_all_apply()?;
     let workspace = Workspace::copy()?;
+    let mut missed = 0;
+    for fault in &faults {
+        let (sound, faulty) = fault.versions()?;
+        fs::write(fault.path(&workspace.0), faulty)?;
+        let finding = fault.checker.finding(&workspace.check(fault.checker)?);
+        fs::write(fault.path(&workspace.0), sound)?;
+        println!("{:<26}{}", fault.name, finding.as_deref().unwrap_or("NOT FOUND"));
+        missed += usize::from(finding.is_none());
+    }
     for checker in [Checker::Schedules, Checker::Loom] {
         if faults.iter().any(|fault| fault.checker == checker) {
             let run = workspace.check(checker)?;
@@ -132,15 +147,6 @@ pub fn plant_each(only: Option<&str>) -> Result<()> {
     }
     println!("{:<26}passes", "no fault");
 
-    let mut missed = 0;
-    for fault in &faults {
-        let (sound, faulty) = fault.versions()?;
-        fs::write(fault.path(&workspace.0), faulty)?;
-        let finding = fault.checker.finding(&workspace.check(fault.checker)?);
-        fs::write(fault.path(&workspace.0), sound)?;
-        println!("{:<26}{}", fault.name, finding.as_deref().unwrap_or("NOT FOUND"));
-        missed += usize::from(finding.is_none());
-    }
     println!("faults: {} passed, {missed} failed", faults.len() - missed);
     if missed == 0 { Ok(()) } else { Err("a planted fault was not found".into()) }
 }

@@ -13,6 +13,7 @@ use gme_sim::admin::Capacity;
 use gme_sim::sim::{self, Memory};
 use gme_sim::{Error, RawLock, Request};
 use loom::cell::Cell;
+use loom::thread::JoinHandle;
 
 pub use self::cases::{CASES, Case};
 use self::cases::{Manner, Session, Sessions};
@@ -44,12 +45,23 @@ pub fn explore(case: &'static Case, preemptions: u8) -> Count {
     let count = Arc::new(Mutex::new(Count::default()));
     let shared = Arc::clone(&count);
     builder.check(move || {
-        let patrolled = execute(case);
+        let patrolled = spawn(move || execute(case)).join().expect("no panic");
         let mut count = shared.lock().expect("no panic under it");
         count.executions += 1;
         count.patrolled += u64::from(patrolled);
     });
     *count.lock().expect("no panic under it")
+}
+
+/// A loom thread with a stack that is enough for unoptimised code.
+fn spawn<T: Send + 'static>(work: impl FnOnce() -> T + 'static) -> JoinHandle<T> {
+    struct Local<F>(F);
+    // SAFETY: loom's threads are coroutines of the thread that runs the model.
+    unsafe impl<F> Send for Local<F> {}
+
+    let work = Local(work);
+    let builder = loom::thread::Builder::new().stack_size(1 << 15);
+    builder.spawn(move || ({ work }.0)()).expect("a thread")
 }
 
 fn request(session: Session) -> Request<'static> {
@@ -76,7 +88,7 @@ fn execute(case: &'static Case) -> bool {
     for (mut lock, requests) in locks.into_iter().zip(case.clients) {
         let (world, data, own) = (world.clone(), data.clone(), first..first + requests.len());
         first = own.end;
-        threads.push(loom::thread::spawn(move || {
+        threads.push(spawn(move || {
             // The library's loads are sequentially consistent, so its first ones see all that others have fenced.
             loom::sync::atomic::fence(std::sync::atomic::Ordering::SeqCst);
             own.for_each(|index| pass(&mut lock, &data, index));

@@ -15,6 +15,8 @@ use super::{Nanos, SECOND};
 
 pub type Site = &'static Location<'static>;
 
+type Running = (usize, NonNull<Yielder<(), Site>>);
+
 const STEP: Nanos = 50;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -43,7 +45,7 @@ pub struct Machine {
     pub trace: Option<RefCell<Vec<String>>>,
     referee: RefCell<Referee>,
     /// Set only while that thread's coroutine executes. Other code reaches the memory at once, and takes no time.
-    running: Cell<Option<(usize, NonNull<Yielder<(), Site>>)>>,
+    running: Cell<Option<Running>>,
 }
 
 impl Machine {
@@ -141,6 +143,10 @@ impl Machine {
         let old = cell.load(Ordering::Relaxed);
         sim::perform(cell, op, Ordering::Relaxed);
         let new = cell.load(Ordering::Relaxed);
+        if old == new && matches!(op, Op::Swap(_)) {
+            let is_tail = matches!(self.memory.field(cell), Some((Field::Tail, _)));
+            ensure!(!is_tail, "leaks: t{thread} queued a node behind itself");
+        }
         if old != new {
             self.classify(cell, old, new, site);
         }
@@ -256,6 +262,7 @@ impl World for Machine {
         match knob {
             Knob::Streak => self.scenario.streak.unwrap_or(usual),
             Knob::Rounds => self.scenario.rounds,
+            Knob::Walk => self.scenario.walk.unwrap_or(usual),
         }
     }
 

@@ -72,6 +72,8 @@ pub struct Scenario {
     pub strategy: Strategy,
     /// Chooses the lines at which switches and faults are likely, so that a rare line gets as many as a common one.
     pub salt: u64,
+    /// How many lines in a row are chosen together.
+    pub stretch: u32,
     pub kills: u32,
     pub stops: u32,
     /// Plain stores wait in a buffer, as on x86.
@@ -81,6 +83,7 @@ pub struct Scenario {
     pub spins: u32,
     pub streak: Option<u64>,
     pub rounds: u64,
+    pub walk: Option<u64>,
 }
 
 pub fn pick<T: Copy, const N: usize>(rng: &mut Rng, choices: [T; N]) -> T {
@@ -100,6 +103,32 @@ impl Scenario {
     }
 
     pub fn new(rng: &mut Rng) -> Self {
+        let mixed = Self::mixed(rng);
+        if rng.u8(..4) == 0 { mixed.plain() } else { mixed }
+    }
+
+    /// Most features keep a lock frozen. Without them the queue runs for long, and its nodes go round.
+    fn plain(self) -> Self {
+        let never = Chance(0);
+        Self {
+            passages: 2 * self.passages,
+            capacity: Capacity { locks: 1, seats: self.threads as u32 },
+            locks: 1,
+            timeout: never,
+            no_wait: never,
+            patience: never,
+            limit: never,
+            setup: never,
+            sponsor: never,
+            reopen: never,
+            batching: Batching::Never,
+            retirement: false,
+            streak: None,
+            ..self
+        }
+    }
+
+    fn mixed(rng: &mut Rng) -> Self {
         let (threads, locks) = (pick(rng, [4, 4, 4, 5, 6, 8]), pick(rng, [1, 1, 1, 2, 3]));
         let seats = if rng.u8(..4) == 0 { rng.u32(2..=threads) } else { 2 * threads };
         Self {
@@ -135,6 +164,7 @@ impl Scenario {
                 Strategy::Priority(pick(rng, [30, 150, 1000]))
             },
             salt: rng.u64(..) | 1,
+            stretch: pick(rng, [1, 1, 32]),
             kills: pick(rng, [0, 0, 0, 1, 2, 3]),
             stops: pick(rng, [0, 0, 1, 3]),
             store_buffers: rng.u8(..3) == 0,
@@ -142,6 +172,7 @@ impl Scenario {
             spins: pick(rng, [0, 1, 3, 12]),
             streak: pick(rng, [None, None, Some(1), Some(2), Some(3)]),
             rounds: pick(rng, [1, 2, 4]),
+            walk: pick(rng, [None, None, Some(0), Some(1)]),
         }
     }
 }

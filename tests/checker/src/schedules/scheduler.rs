@@ -159,8 +159,7 @@ impl Run {
             self.machine.thread(thread).status = Status::Ended;
             return false;
         };
-        let line = u64::from(site.line()) << 8 | site.file().len() as u64;
-        let is_hot = line.wrapping_mul(self.machine.scenario.salt) >> 59 == 0;
+        let is_hot = self.is_favoured(site);
         if self.kills + self.stops > 0 && self.rng.u32(..if is_hot { 24 } else { 2000 }) == 0 {
             if self.rng.u32(..self.kills + self.stops) < self.kills {
                 self.kill(thread, site);
@@ -169,6 +168,14 @@ impl Run {
             }
         }
         is_hot
+    }
+
+    fn is_favoured(&self, site: Site) -> bool {
+        let Scenario { salt, stretch, .. } = self.machine.scenario;
+        let file = site.file().as_bytes().last_chunk().map_or(0, |&end| u64::from_le_bytes(end));
+        (file ^ u64::from(site.line() / stretch) << 40).wrapping_mul(salt)
+            >> if stretch == 1 { 59 } else { 61 }
+            == 0
     }
 
     fn kill(&mut self, victim: usize, site: Site) {
@@ -203,7 +210,9 @@ impl Run {
     }
 
     fn drain_some(&mut self) {
-        if self.machine.scenario.store_buffers && self.rng.u8(..4) == 0 {
+        let Scenario { store_buffers, salt, .. } = self.machine.scenario;
+        // In half of the runs a store can wait out a whole repair.
+        if store_buffers && self.rng.u8(..if salt & 2 == 0 { 4 } else { 128 }) == 0 {
             self.machine.drain_one(self.rng.usize(..self.tasks.len()));
         }
     }
