@@ -1,11 +1,11 @@
 //! One `gmectl run` of the demonstration, and what was seen of it.
 
-use std::io::Read;
+use std::io::{self, Read};
 use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, ensure};
+use anyhow::{Context, bail, ensure};
 use gme_shm::Client;
 use gme_shm::status::{LockStatus, Party};
 use nix::sys::signal::{Signal, killpg};
@@ -69,12 +69,15 @@ impl Actor {
         let mut command = Command::new(std::env::current_exe().context("cannot find this program's file")?);
         command.args(["--segment", client.segment(), "run", "--session", SESSIONS[self.part.session], LOCK]);
         command.args(["/bin/sh", "-c", COMMAND]).stdin(Stdio::piped()).stdout(Stdio::piped());
+        // On a terminal a run would say whom it waits for, in the middle of the picture.
+        command.stderr(Stdio::piped());
         let process = self.process.insert(command.process_group(0).spawn().context("cannot start a run")?);
         let (pid, started) = (process.id(), Instant::now());
         self.pid = Some(pid);
         let is_listed = |lock: &LockStatus| find(&lock.holders, pid).or(find(&lock.waiters, pid)).is_some();
         while !client.snapshot_of(LOCK)?.locks.iter().any(is_listed) {
-            ensure!(process.try_wait()?.is_none() && started.elapsed() < DEADLINE, "pid {pid} did not queue");
+            check_running(process)?;
+            ensure!(started.elapsed() < DEADLINE, "pid {pid} did not queue");
             std::thread::sleep(Duration::from_millis(1));
         }
         Ok(())
@@ -108,7 +111,7 @@ impl Actor {
             self.history.push(if just_killed { Seen::Killed } else { Seen::Absent });
             return Ok(());
         };
-        ensure!(process.try_wait()?.is_none(), "pid {} ended early", process.id());
+        check_running(process)?;
         let holding = status.and_then(|status| find(&status.holders, process.id()));
         self.history.push(if holding.is_some() { Seen::Holding } else { Seen::Waiting });
         if self.told.is_none()
@@ -127,6 +130,14 @@ impl Drop for Actor {
     fn drop(&mut self) {
         self.kill();
     }
+}
+
+fn check_running(process: &mut Child) -> anyhow::Result<()> {
+    let Some(status) = process.try_wait()? else { return Ok(()) };
+    // Its command may have outlived it, and would keep the pipe open.
+    process.stdin = None;
+    let complaint = process.stderr.take().map(io::read_to_string).transpose()?.unwrap_or_default();
+    bail!("{}", format!("pid {} ended early ({status}) {complaint}", process.id()).trim_end())
 }
 
 fn find(parties: &[Party], pid: u32) -> Option<&Party> {

@@ -18,6 +18,7 @@ use crate::support::{HOLD, Stage, on, send, stat};
 pub struct Terminal {
     master: Option<PtyMaster>,
     leader: Child,
+    received: Vec<u8>,
     pub screen: String,
 }
 
@@ -37,7 +38,7 @@ impl Terminal {
         let open =
             || File::options().read(true).write(true).custom_flags(libc::O_NOCTTY).open(&path).unwrap();
         let leader = command.stdin(open()).stdout(open()).stderr(open()).spawn().unwrap();
-        Self { master: Some(master), leader, screen: String::new() }
+        Self { master: Some(master), leader, received: Vec::new(), screen: String::new() }
     }
 
     fn run(stage: &Stage, script: &str) -> Self {
@@ -49,10 +50,9 @@ impl Terminal {
     }
 
     fn read(&mut self) {
-        let mut bytes = Vec::new();
         // It ends with an error once there is no more for now.
-        let _ = self.master.as_mut().map(|master| master.read_to_end(&mut bytes));
-        self.screen += &String::from_utf8_lossy(&bytes);
+        let _ = self.master.as_mut().map(|master| master.read_to_end(&mut self.received));
+        self.screen = String::from_utf8_lossy(&self.received).into();
     }
 
     #[track_caller]

@@ -42,8 +42,9 @@ fn the_demo_draws_one_session_at_a_time_and_a_death() {
 fn the_demo_is_live_and_coloured_on_a_terminal_and_cleans_up_after_ctrl_c() {
     let mut command = Terminal::command(NO_SEGMENT);
     let mut terminal = Terminal::start(command.env_remove("NO_COLOR").arg(built::gmectl()).arg("demo"));
-    terminal.expect("\x1b[33mwhisper");
-    assert!(has_scratch(terminal.pid()));
+    // The third session holds, having waited long enough to have said so.
+    terminal.expect("\x1b[35m▆");
+    assert!(has_scratch(terminal.pid()) && !terminal.screen.contains("waiting for"));
     terminal.press("\x03");
     assert_eq!(terminal.finish().signal(), Some(libc::SIGINT));
     assert!(!has_scratch(terminal.pid()));
