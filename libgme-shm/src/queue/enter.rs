@@ -5,8 +5,7 @@ use super::handle::{Handle, Stage};
 use super::wait::Wait;
 use super::{Request, notice_deletion};
 use crate::error::Error;
-use crate::name::{self, Kind};
-use crate::segment::layout::{Key, Lock, Node, Seat};
+use crate::segment::layout::{Lock, Node, Seat};
 use crate::segment::words::{Hand, Link, Phase, State, Terms};
 use crate::sys::machine::{self, Spin};
 use crate::sys::{Nanos, SECOND, seam, unlikely};
@@ -40,16 +39,6 @@ impl Handle {
         self.begin_in_session(request)
     }
 
-    /// Sets the session of the next request.
-    #[inline(always)]
-    pub fn choose_session(&mut self, session: Option<&[u8]>) -> Result<(), Error> {
-        let unchanged = match session {
-            None => self.key.is_exclusive(),
-            Some(name) => !self.key.is_exclusive() && name == self.session.as_bytes(),
-        };
-        if unchanged { Ok(()) } else { self.change_session(session) }
-    }
-
     /// [`Self::begin`] in the session last chosen, whichever the request names.
     #[inline(always)]
     pub fn begin_in_session(&mut self, request: &Request) -> Result<bool, Error> {
@@ -63,7 +52,7 @@ impl Handle {
     }
 
     #[inline(always)]
-    fn check_idle(&self) -> Result<(), Error> {
+    pub(super) fn check_idle(&self) -> Result<(), Error> {
         self.at().check_process()?;
         if unlikely(self.stage != Stage::Idle) { Err(Error::AlreadyHeld) } else { Ok(()) }
     }
@@ -78,19 +67,6 @@ impl Handle {
         seat.since.store(now);
         seat.terms.store(request.terms);
         self.described = request.is_plain().then(seam::second);
-    }
-
-    #[inline(never)]
-    fn change_session(&mut self, session: Option<&[u8]>) -> Result<(), Error> {
-        self.check_idle()?;
-        let session = session.map(|name| name::check(Kind::Session, name)).transpose()?;
-        self.key = session.map_or(Key::exclusive(self.place.seat_id), |name| self.at().key(name));
-        self.session.clear();
-        self.session.push_str(session.unwrap_or(""));
-        self.seat().key.store(self.key);
-        self.seat().session.write(&self.session);
-        self.streak.interrupt();
-        Ok(())
     }
 
     #[inline(never)]
@@ -269,27 +245,9 @@ impl Handle {
         if state.contains(State::PREPARE) {
             self.lock().unprepared.store(1);
         } else {
-            self.record_served();
-            self.extend_streak();
+            let switches = self.lock().switches.load();
+            let switched = self.record_served();
+            self.extend_streak(switches, switched);
         }
-    }
-
-    /// Only holders write these words, and those who hold together write the same.
-    #[inline]
-    pub(super) fn record_served(&self) {
-        let (lock, served) = (self.lock(), self.lock().served.load());
-        if self.key.is_exclusive() {
-            if served.is_exclusive() {
-                return;
-            }
-            lock.served.store(Key::default());
-        } else {
-            if served == self.key {
-                return;
-            }
-            lock.served_name.write(self.session());
-            lock.served.store(self.key);
-        }
-        lock.switches.count(1);
     }
 }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::open::Streak;
+use super::session::Session;
 use super::wait::Wait;
 use super::{Queue, notice_deletion, sweep};
 use crate::error::Error;
@@ -25,9 +26,9 @@ pub(super) enum Stage {
 pub(crate) struct Handle {
     pub place: Place,
     pub(super) stage: Stage,
-    /// The session of the last request, so that repeating it costs a comparison. Empty for exclusive.
-    pub(super) session: String,
+    /// What the next request, or the present one, is compared by.
     pub(super) key: Key,
+    pub(super) session: Session,
     /// The second in which the seat last described a request, if that was a plain one.
     pub(super) described: Option<u64>,
     pub(super) wait: Wait,
@@ -45,7 +46,7 @@ impl Handle {
         let place = Self::find_room(at, name)?;
         let handle = Self {
             stage: Stage::Idle,
-            session: String::with_capacity(255),
+            session: Session::new(),
             key: Key::exclusive(place.seat_id),
             described: None,
             wait: Wait::default(),
@@ -95,12 +96,6 @@ impl Handle {
     #[inline]
     pub(super) fn seat(&self) -> &Seat {
         self.place.seat()
-    }
-
-    /// The session of the last request; empty for exclusive.
-    #[inline]
-    pub fn session(&self) -> &str {
-        &self.session
     }
 
     pub fn is_holding(&self) -> bool {

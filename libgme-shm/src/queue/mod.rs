@@ -55,6 +55,7 @@ mod rebuild;
 mod repair;
 mod request;
 mod retire;
+mod session;
 mod spin;
 mod sweep;
 mod wait;

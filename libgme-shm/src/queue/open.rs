@@ -1,5 +1,5 @@
 //! The open session, after Dice and Kogan's BRAVO: while one session has the lock to itself, its members enter by
-//! writing their own seats alone. An exclusive handle that has the lock to itself is a session of one.
+//! writing their own seats alone. Likewise a lock that one handle has to itself opens to that seat, whatever it asks for.
 //!
 //! The lock is frozen meanwhile, so any other request forces a repair. That closes the session, and queues the
 //! holders that it finds.
@@ -7,7 +7,10 @@
 use super::Queue;
 use super::enter::take_up;
 use super::handle::{Handle, Stage};
+use super::order::Claim;
+use super::rebuild::Outcome;
 use crate::segment::SeatList;
+use crate::segment::layout::{Key, Seat};
 use crate::segment::words::{Control, Phase};
 use crate::sys::machine::Spin;
 use crate::sys::seam::{self, Knob};
@@ -21,8 +24,10 @@ fn passages_to_repay(seats: u64) -> u64 {
 /// One handle's evidence that an open session would pay.
 #[derive(Default)]
 pub(super) struct Streak {
-    /// Passages through the queue since another session was seen.
+    /// Passages through the queue since another handle was seen in another session.
     queued: u64,
+    /// This handle changed its own session among them.
+    varied: bool,
     /// The lock's count of switches at the last of them.
     switches: u64,
     /// Passages in an open session since this handle last asked for one.
@@ -49,23 +54,45 @@ impl Queue<'_> {
         });
     }
 
-    /// Whether the lock is open to an exclusive handle that is inside, or is seen to enter within a moment.
-    pub(super) fn is_in_sole_use(self) -> bool {
-        let Some(seat) = self.lock.served.load().exclusive_seat().and_then(|seat| self.at.seat(seat)) else {
-            return false;
-        };
+    /// The opening that a rebuild which found these requests can grant, if any.
+    pub(super) fn opening(
+        self,
+        wish: Control,
+        seats: &SeatList,
+        claims: &[Claim],
+        served: Key,
+    ) -> Option<Outcome> {
+        let first = claims.first().filter(|_| !wish.is_empty() && self.lock.never_open.load() == 0)?;
+        if wish.contains(Control::SOLE) {
+            return (claims.len() == 1).then_some(Outcome::Open(Some(first.seat)));
+        }
+        // A patient request of another session would close it at its next look.
+        let is_outsider = |seat: &Seat| seat.state.load().is(Phase::Patient) && seat.key.load() != served;
+        let united = claims.iter().all(|claim| claim.key == served)
+            && !seats.iter().any(|(_, seat)| is_outsider(seat));
+        united.then_some(Outcome::Open(None))
+    }
+
+    /// Whether the open lock is open to one seat, which is inside or is seen to enter within a moment.
+    pub(super) fn is_in_sole_use(self, control: Control) -> bool {
+        let Some(seat) = control.sole_seat().and_then(|seat| self.at.seat(seat)) else { return false };
         let before = seat.state.load();
         before.holds() || seam::spin_until(Spin::Quiet, || seat.state.load() != before)
     }
 }
 
 impl Handle {
-    /// Enters if the lock is open to this handle's session.
+    /// Enters if the lock is open to this handle, or to its session.
     #[inline(always)]
     pub(super) fn enter_open(&mut self) -> bool {
         let (lock, seat) = (self.place.lock(), self.place.seat());
         let control = lock.control.load();
-        if unlikely(!control.is_open() || lock.served.load() != self.key) {
+        if unlikely(!control.is_open()) {
+            return false;
+        }
+        // A lock that is open to a session has served that session, so an exclusive request never matches there.
+        let served = lock.served.load() == self.session.served;
+        if unlikely(!control.sole_seat().map_or(served, |seat| seat == self.place.seat_id)) {
             return false;
         }
         let claim = seat.state.load().next(Phase::Claim);
@@ -78,6 +105,9 @@ impl Handle {
         self.told.store(take_up(lock, seat, claim.only(Phase::Held)));
         self.stage = Stage::Holding;
         self.streak.open += 1;
+        if unlikely(!served) {
+            self.record_served();
+        }
         true
     }
 
@@ -88,13 +118,15 @@ impl Handle {
         self.queue().force();
     }
 
-    /// Called by a holder that came through the queue.
+    /// Called by a holder that came through the queue, found so many `switches`, and perhaps made one more.
     #[inline]
-    pub(super) fn extend_streak(&mut self) {
-        let (switches, cost) = (self.lock().switches.load(), passages_to_repay(self.lock().seats.load()));
+    pub(super) fn extend_streak(&mut self, switches: u64, switched: bool) {
+        let cost = passages_to_repay(self.lock().seats.load());
         let streak = &mut self.streak;
-        streak.queued = if switches == streak.switches { streak.queued + 1 } else { 1 };
-        streak.switches = switches;
+        let goes_on = streak.queued > 0 && switches == streak.switches;
+        streak.queued = if goes_on { streak.queued + 1 } else { 1 };
+        streak.varied = goes_on && (streak.varied || switched);
+        streak.switches = switches.wrapping_add(switched.into());
         if streak.queued >= seam::knob(Knob::Streak, cost.saturating_mul(1 << streak.regrets)) {
             self.wish(cost);
         }
@@ -110,8 +142,8 @@ impl Handle {
         self.streak = Streak { queued: 0, open: 0, regrets, ..self.streak };
         let lock = self.lock();
         if lock.never_open.load() == 0 && !lock.control.load().is_frozen() {
-            lock.served.store(self.key);
-            self.queue().repair(Control::WISH);
+            let sole = self.streak.varied || self.key.is_exclusive();
+            self.queue().repair(if sole { Control::WISH | Control::SOLE } else { Control::WISH });
         }
     }
 }

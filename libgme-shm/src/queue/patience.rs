@@ -24,7 +24,7 @@ impl Handle {
         if self.enter_open() {
             return Some(Step::Entered);
         }
-        if polite && control.is_open() && !self.queue().is_in_sole_use() {
+        if polite && control.is_open() && !self.queue().is_in_sole_use(control) {
             self.queue().force();
         } else if polite && control.repairer().is_none() {
             self.queue().settle();

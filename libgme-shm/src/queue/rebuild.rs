@@ -8,7 +8,7 @@ use super::order::{self, Claim, Claims, Policy, Verdict};
 use super::{Queue, retire};
 use crate::error::Retirement;
 use crate::segment::layout::Seat;
-use crate::segment::words::{Hand, Link, Owner, Phase, SeatId, State};
+use crate::segment::words::{Control, Hand, Link, Owner, Phase, SeatId, State};
 use crate::segment::{Fate, SeatList};
 use crate::sys::machine::Spin;
 use crate::sys::seam;
@@ -19,12 +19,13 @@ pub(super) enum Outcome {
     Blocked,
     /// A policy is in force that the queue cannot keep, so the lock stays frozen.
     Managed,
-    Open,
+    /// To this one seat, or else to the session last served.
+    Open(Option<SeatId>),
     Queued,
 }
 
 impl Queue<'_> {
-    pub(super) fn rebuild(self, wished: bool, sleepers: &mut Sleepers) -> Outcome {
+    pub(super) fn rebuild(self, wish: Control, sleepers: &mut Sleepers) -> Outcome {
         let horizon = self.lock.tickets.load();
         let mut seats = SeatList::new();
         if !self.at.list_seats(self.id, &mut seats) {
@@ -56,8 +57,8 @@ impl Queue<'_> {
 
         let outcome = if order::needs_managing(&claims, &policy) {
             Outcome::Managed
-        } else if wished && self.may_open(&seats, &claims, &policy) {
-            Outcome::Open
+        } else if let Some(open) = self.opening(wish, &seats, &claims, policy.served) {
+            open
         } else {
             self.relink(&seats, &claims);
             Outcome::Queued
@@ -140,15 +141,6 @@ impl Queue<'_> {
             !expelled
         });
         claims.len() < count
-    }
-
-    fn may_open(self, seats: &SeatList, claims: &[Claim], policy: &Policy) -> bool {
-        let is_outsider =
-            |seat: &Seat| seat.state.load().is(Phase::Patient) && seat.key.load() != policy.served;
-        self.lock.never_open.load() == 0
-            && !claims.is_empty()
-            && claims.iter().all(|claim| claim.key == policy.served)
-            && (policy.served.is_exclusive() || !seats.iter().any(|(_, seat)| is_outsider(seat)))
     }
 
     /// Gives every seat its own nodes back, and queues one for each claim.

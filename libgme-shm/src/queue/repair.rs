@@ -34,7 +34,7 @@ impl Queue<'_> {
 
     /// Becomes the repairer and returns the new control word, or leaves word for the one there is.
     pub(super) fn freeze(self, wish: Control) -> Option<Control> {
-        let taken = |control: Control| Control::repaired_by(self.at.id) | control & Control::WISH | wish;
+        let taken = |control: Control| Control::repaired_by(self.at.id) | control.wish() | wish;
         // A death from here to the thaw leaves a dead repairer's name in the word, for a patrol to remove.
         let before = self.lock.control.update(|control| match control.repairer() {
             Some(_) => Some(control | Control::DIRTY | wish),
@@ -49,15 +49,13 @@ impl Queue<'_> {
     pub(super) fn rebuild_and_thaw(self, mut control: Control) {
         let mut sleepers = Sleepers::default();
         for rounds_left in (0..seam::knob(Knob::Rounds, ROUNDS).max(1)).rev() {
-            let outcome = self.rebuild(control.contains(Control::WISH), &mut sleepers);
+            let outcome = self.rebuild(control.wish(), &mut sleepers);
             let rest = Control::after_rebuild(self.lock.rebuilds.add(1).wrapping_add(1));
             let thaw = |control: Control| match (control.contains(Control::DIRTY), outcome) {
                 (true, _) if rounds_left > 0 => control - Control::DIRTY,
-                (true, _) | (_, Outcome::Blocked) => {
-                    rest | Control::FROZEN | Control::DIRTY | control & Control::WISH
-                }
+                (true, _) | (_, Outcome::Blocked) => rest | Control::FROZEN | Control::DIRTY | control.wish(),
                 (_, Outcome::Managed) => rest | Control::FROZEN,
-                (_, Outcome::Open) => rest | Control::FROZEN | Control::OPEN,
+                (_, Outcome::Open(sole)) => rest.open_to(sole),
                 (_, Outcome::Queued) => rest,
             };
             control = self.lock.control.update(|control| Some(thaw(control))).unwrap_or(control);

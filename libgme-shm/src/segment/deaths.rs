@@ -46,7 +46,11 @@ impl Attachment {
         record.process.pid_namespace.store(seat.process.pid_namespace.load());
         record.process.uid.store(seat.process.uid.load());
         record.lock.write(&lock.name.read());
-        record.session.write(&seat.session.read());
+        record.session.write(&if seat.key.load().is_exclusive() {
+            String::new()
+        } else {
+            seat.session.read()
+        });
         record.command.write(&seat.command.read());
         record.stamp.store(number.wrapping_add(1));
         self.call_daemon();

@@ -77,7 +77,7 @@ macro_rules! flags {
 fn every_flag_and_code_is_what_it_was() {
     flags! {
         State: AWAY 8, PARKED 16, BELL 32, UNLINKED 64, NUDGED 128, PREPARE 256;
-        Control: FROZEN 1, DIRTY 2, REPAIRING 4, OPEN 8, WISH 16;
+        Control: FROZEN 1, DIRTY 2, REPAIRING 4, OPEN 8, WISH 16, SOLE 32;
         Link: SAME 1 << 60, ALONE 1 << 61, ENABLED 1 << 62, PASSED 1 << 63;
         Hand: RELINKED 1 << 62, FIRST 1 << 63;
         Owner: GONE 1 << 63;
@@ -101,7 +101,7 @@ fn every_flag_and_code_is_what_it_was() {
 fn every_packed_number_is_where_it_was() {
     assert_eq!(State::empty().next(Phase::Held).bits(), 1 << 16 | 6);
     assert_eq!(Control::repaired_by(7).bits(), 7 << 8 | 5);
-    assert_eq!(Control::after_rebuild(7).bits(), 7 << 8);
+    assert_eq!(Control::after_rebuild(7).open_to(Some(SeatId(2))).bits(), 7 << 30 | 3 << 8 | 9);
     assert_eq!(Link::to(SeatId(3).node(1), SeatId(5)).bits(), 5 << 22 | 8);
     assert_eq!(Hand::own(SeatId(3)).bits(), 7 << 22 | 6);
     assert_eq!(Owner::new(7, LockId(3)).bits(), 3 << 40 | 7);

@@ -35,10 +35,6 @@ impl Key {
     pub fn is_exclusive(self) -> bool {
         self.0 == 0
     }
-
-    pub fn exclusive_seat(self) -> Option<SeatId> {
-        u32::try_from(self.1.checked_sub(1)?).ok().map(SeatId).filter(|_| self.is_exclusive())
-    }
 }
 
 /// A [`Key`] in memory. It is not read or written in one step.
@@ -173,7 +169,7 @@ pub(crate) struct Lock {
     pub head: Word<Link>,
     /// The last in line at the gate: which of its seat's two places, as if it were a node.
     pub gate: Word<Link>,
-    /// The session last served; its first half is 0 after an exclusive holder, or none.
+    /// The session last served; all 0 after an exclusive holder, or none.
     pub served: KeyWords,
     /// Changes whenever `served` does.
     pub switches: Word,
@@ -262,7 +258,7 @@ pub(crate) struct Seat {
     pub child: Word,
     _reserved_2: [Word; 9],
 
-    /// Empty for an exclusive request.
+    /// Has no meaning for an exclusive request.
     pub session: Name,
     pub command: Command,
 }

@@ -50,7 +50,6 @@ impl Attachment {
         seat.busy.refresh(0);
         seat.hand.store(Hand::own(id));
         seat.key.store(Key::exclusive(id));
-        seat.session.write("");
         seat.since.store(self.coarse_now());
         self.sign(&seat.process);
         seat.child.refresh(0);

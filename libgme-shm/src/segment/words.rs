@@ -34,6 +34,7 @@ fn index(word: u64, shift: u32) -> u32 {
 }
 
 impl Bits for Option<SeatId> {
+    #[inline]
     fn from_word(bits: u64) -> Self {
         index(bits, 0).checked_sub(1).map(SeatId)
     }
@@ -82,17 +83,20 @@ words! {
         const PREPARE = 1 << 8;
     }
 
-    /// A lock's mode. From bit 8: the repairer while `REPAIRING`, otherwise the number of the last rebuild.
+    /// A lock's mode. While `REPAIRING`, the repairer (from bit 8). Otherwise the one seat that it is open to (8 to 29,
+    /// plus one), and the number of the last rebuild (from 30).
     Control {
         /// The queue is out of use, and only rebuilds grant.
         const FROZEN = 1;
         /// Something happened that no rebuild has seen yet.
         const DIRTY = 1 << 1;
         const REPAIRING = 1 << 2;
-        /// Frozen, but the session last served enters freely.
+        /// Frozen, but the seat named enters freely; with none named, the session last served does.
         const OPEN = 1 << 3;
         /// A holder has asked for `OPEN`.
         const WISH = 1 << 4;
+        /// With `WISH`: for its own seat, and not for its session.
+        const SOLE = 1 << 5;
     }
 
     /// A node (bits 0 to 21, plus one) and the seat that queued it (22 to 43). In a node, its successor.
@@ -199,7 +203,21 @@ impl Control {
     }
 
     pub fn after_rebuild(number: u64) -> Self {
-        Self::from_word(number << 8)
+        Self::from_word(number << (8 + INDEX_BITS))
+    }
+
+    pub fn open_to(self, sole: Option<SeatId>) -> Self {
+        self | Self::FROZEN | Self::OPEN | Self::from_word(sole.to_word() << 8)
+    }
+
+    /// Has meaning only while the lock is open.
+    #[inline]
+    pub fn sole_seat(self) -> Option<SeatId> {
+        Option::from_word(self.bits() >> 8)
+    }
+
+    pub fn wish(self) -> Self {
+        self & (Self::WISH | Self::SOLE)
     }
 
     pub fn repairer(self) -> Option<ClientId> {
