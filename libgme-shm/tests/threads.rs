@@ -113,3 +113,18 @@ fn timeouts_tries_limits_and_setups_mix() {
         (session, request)
     });
 }
+
+#[test]
+fn an_onlooker_never_misses_a_holder_while_other_seats_are_freed() {
+    let segment = Scratch::new(Capacity { locks: 1, seats: 32 }).unwrap();
+    let client = segment.connect().unwrap();
+    let (mut holder, onlooker) = (client.open("lock").unwrap(), client.open_raw("lock").unwrap());
+    let _held = holder.exclusive().unwrap();
+    std::thread::scope(|scope| {
+        let churn =
+            scope.spawn(|| (0..5_000).for_each(|_| drop([(); 3].map(|()| client.open("lock").unwrap()))));
+        while !churn.is_finished() {
+            assert!(onlooker.has_holders());
+        }
+    });
+}

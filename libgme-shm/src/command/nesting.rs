@@ -8,7 +8,7 @@ use std::fs;
 use std::os::unix::fs::MetadataExt;
 
 use crate::RawLock;
-use crate::segment::{Attachment, Process, SeatList};
+use crate::segment::{Attachment, Process};
 
 /// Has a word for each run around this process.
 pub(super) const VARIABLE: &str = "GME_RUNS";
@@ -49,9 +49,8 @@ impl RawLock {
 
     /// The dead among them too. Unlike a snapshot, this reads only this lock's seats and probes nobody.
     fn holders(&self) -> Vec<Holder> {
-        let (queue, at, mut seats) = (self.handle.queue(), self.handle.at(), SeatList::new());
-        at.list_seats(queue.id, &mut seats);
-        let claims = queue.observe(&seats);
+        let (queue, at) = (self.handle.queue(), self.handle.at());
+        let claims = queue.observe(&at.survey_seats(queue.id));
         let holders = claims.iter().filter(|claim| !claim.waits()).filter_map(|claim| {
             let seat = at.seat(claim.seat)?;
             Some(Holder {

@@ -1,17 +1,14 @@
 //! Arriving: the paper's entry section, and the way around it for when the queue is out of use.
 
+use super::Request;
 use super::admit::Sleepers;
 use super::handle::{Handle, Stage};
 use super::wait::Wait;
-use super::{Request, notice_deletion};
 use crate::error::Error;
 use crate::segment::layout::{Lock, Node, Seat};
 use crate::segment::words::{Hand, Link, Phase, State, Terms};
 use crate::sys::machine::{self, Spin};
-use crate::sys::{Nanos, SECOND, seam, unlikely};
-
-/// With no daemon to do it, a request after a pause this long makes sure that the segment's file still exists.
-const PAUSE: Nanos = SECOND;
+use crate::sys::{Nanos, seam, unlikely};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Arrival {
@@ -60,12 +57,10 @@ impl Handle {
     /// Writes the request into the idle seat, where nobody reads it yet.
     #[inline]
     fn describe(&mut self, request: &Request) {
-        let (seat, now) = (self.seat(), self.at().coarse_now());
-        if unlikely(now.saturating_sub(seat.since.load()) > PAUSE) && !self.at().expects_daemon() {
-            notice_deletion(self.at());
-        }
-        seat.since.store(now);
-        seat.terms.store(request.terms);
+        let now = self.at().coarse_now();
+        self.look_around_if_slow(now);
+        self.seat().since.store(now);
+        self.seat().terms.store(request.terms);
         self.described = request.is_plain().then(seam::second);
     }
 
@@ -110,12 +105,12 @@ impl Handle {
         self.at().check_retired()?;
         if request.terms.contains(Terms::SETUP) {
             // A death that nobody has noticed yet would make the set-up due.
-            self.queue().patrol_unless_crowded();
+            self.queue().patrol_unless_crowded(request.terms);
         }
         if request.is_try() {
             // Looks before it asks, so that polling a held lock causes no repairs.
             let after_patrol = || {
-                self.queue().patrol();
+                self.queue().patrol_for(request.terms);
                 self.would_enter()
             };
             if !self.would_enter() && !after_patrol() {

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::open::Streak;
 use super::session::Session;
+use super::turns::Checkpoint;
 use super::wait::Wait;
 use super::{Queue, notice_deletion, sweep};
 use crate::error::Error;
@@ -31,6 +32,7 @@ pub(crate) struct Handle {
     pub(super) session: Session,
     /// The second in which the seat last described a request, if that was a plain one.
     pub(super) described: Option<u64>,
+    pub(super) checkpoint: Checkpoint,
     pub(super) wait: Wait,
     /// Until then, waiters park without yielding first.
     pub(super) yields_from: Nanos,
@@ -49,6 +51,7 @@ impl Handle {
             session: Session::new(),
             key: Key::exclusive(place.seat_id),
             described: None,
+            checkpoint: Checkpoint { time: at.coarse_now(), passages: place.seat().tally.passages.load() },
             wait: Wait::default(),
             yields_from: 0,
             streak: Streak::default(),

@@ -58,6 +58,7 @@ mod retire;
 mod session;
 mod spin;
 mod sweep;
+mod turns;
 mod wait;
 
 pub(crate) use handle::Handle;

@@ -8,14 +8,9 @@ use super::order::{self, Claim};
 use super::{Queue, notice_deletion};
 use crate::segment::SeatList;
 use crate::segment::layout::Seat;
-use crate::segment::words::{Owner, Phase};
-use crate::sys::{MILLISECOND, Nanos, SECOND};
+use crate::segment::words::{Owner, Phase, Terms};
+use crate::sys::{Nanos, SECOND};
 
-/// A lone waiter patrols about this often, and a crowd no more often.
-pub(super) const SHORTEST_NAP: Nanos = 40 * MILLISECOND;
-/// Each member of a crowd sleeps this much longer on average, so that the crowd as a whole wakes no more often.
-const NAP_PER_WAITER: Nanos = 20 * MILLISECOND;
-const LONGEST_NAP: Nanos = 10 * SECOND;
 /// A wait this long has the daemon look for a deadlock.
 const LONG_WAIT: Nanos = SECOND;
 /// With more seats than this, a patrol is too dear to make at every open and timeout.
@@ -26,6 +21,11 @@ const LIVE_HOLDERS: usize = 16;
 impl Queue<'_> {
     /// Repairs if anything is amiss.
     pub fn patrol(self) {
+        self.patrol_for(Terms::empty());
+    }
+
+    /// A patrol on behalf of a request on these terms, which may not be among the waiters yet.
+    pub(super) fn patrol_for(self, terms: Terms) {
         let policy = self.policy();
         self.lock.patrolled.store(policy.now);
         notice_deletion(self.at);
@@ -40,10 +40,12 @@ impl Queue<'_> {
         let (holders, waiters) = claims.split_at(claims.partition_point(|claim| !claim.waits()));
         self.lock.crowd.refresh(waiters.len() as u64);
 
-        let counted = waiters.iter().any(|claim| !claim.terms.is_empty());
+        // To a limit or a set-up, every holder counts.
+        let counted = !terms.is_empty() || waiters.iter().any(|claim| !claim.terms.is_empty());
         amiss |= self.any_gone(holders.iter(), if counted { usize::MAX } else { LIVE_HOLDERS });
         amiss |= self.any_gone(holders.iter().filter(|claim| claim.state.is(Phase::Claim)), LIVE_HOLDERS);
         amiss |= self.any_gone(waiters.iter(), 1);
+        amiss |= self.any_gone(waiters.iter().skip(1).rev(), 1);
         // Whoever owed these their grant may be dead, or stopped.
         amiss |= claims
             .iter()
@@ -56,6 +58,9 @@ impl Queue<'_> {
         }
 
         let mut sleepers = Sleepers::default();
+        if !amiss {
+            self.post_sentry(waiters, &mut sleepers);
+        }
         for claim in holders.iter().filter(|claim| claim.state.is(Phase::Granted) && self.is_unmoved(claim)) {
             sleepers.note(claim.seat, Some(claim.state));
         }
@@ -99,13 +104,9 @@ impl Queue<'_> {
         }
     }
 
-    fn is_patrol_due(self) -> bool {
-        self.at.now().wrapping_sub(self.lock.patrolled.load()) >= SHORTEST_NAP
-    }
-
-    pub(super) fn patrol_unless_crowded(self) {
+    pub(super) fn patrol_unless_crowded(self, terms: Terms) {
         if self.lock.seats.load() <= CROWDED || self.is_patrol_due() {
-            self.patrol();
+            self.patrol_for(terms);
         }
     }
 
@@ -127,21 +128,6 @@ impl Queue<'_> {
 }
 
 impl Handle {
-    /// If this waiter's nap is over: patrols unless another just has, sets the next nap, and returns `true`.
-    pub(super) fn patrol_in_turn(&mut self, now: Nanos) -> bool {
-        if now < self.wait.next_patrol {
-            return false;
-        }
-        if self.queue().is_patrol_due() {
-            self.queue().patrol();
-        }
-        let spread = self.lock().crowd.load().max(1).saturating_mul(2 * NAP_PER_WAITER).min(LONGEST_NAP);
-        // Scatters a crowd that arrived together.
-        let chance = (now ^ u64::from(self.place.seat_id.0)).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 16;
-        self.wait.next_patrol = self.at().now().saturating_add(SHORTEST_NAP + chance % spread);
-        true
-    }
-
     /// Whether a rebuild would grant the request that the idle seat describes. Writes nothing.
     pub(super) fn would_enter(&self) -> bool {
         let (queue, id, mut seats) = (self.queue(), self.place.seat_id, SeatList::new());

@@ -64,6 +64,7 @@ impl Queue<'_> {
             Outcome::Queued
         };
         claims.iter().for_each(|claim| self.tell(claim, outcome, sleepers));
+        self.replace_sentry(&claims, sleepers);
         outcome
     }
 
@@ -146,8 +147,7 @@ impl Queue<'_> {
     /// Gives every seat its own nodes back, and queues one for each claim.
     fn relink(self, seats: &SeatList, claims: &[Claim]) {
         seats.iter().for_each(|&(id, seat)| seat.hand.refresh(Hand::own(id)));
-        for claim in claims.iter().filter(|claim| claim.state.is(Phase::Held) || claim.state.is(Phase::Claim))
-        {
+        for claim in claims.iter().filter(|claim| !claim.waits()) {
             self.at.seat(claim.seat).inspect(|seat| seat.hand.store(Hand::own(claim.seat) | Hand::RELINKED));
         }
         let link_to = |claim: &Claim| Link::to(claim.seat.node(0), claim.seat);

@@ -1,8 +1,9 @@
 //! A pending request, as a state machine that a thread or a task drives: spin, park, patrol, give up.
 
 use super::handle::{Handle, Stage};
+use super::turns::SHORTEST_NAP;
 use crate::error::Error;
-use crate::segment::words::{Owner, Phase, State};
+use crate::segment::words::{Owner, Phase, State, Terms};
 use crate::sys::{MILLISECOND, Nanos};
 
 /// How long a try that could enter waits for a repair that another process is holding up.
@@ -92,7 +93,7 @@ impl Handle {
     }
 
     /// `asleep` is the flag that tells a granter how to wake this waiter. An error ends the request.
-    fn step(&mut self, asleep: State) -> Result<Step, Error> {
+    pub(super) fn step(&mut self, asleep: State) -> Result<Step, Error> {
         let result = loop {
             match self.advance(asleep) {
                 Ok(Some(step)) => break Ok(step),
@@ -138,7 +139,7 @@ impl Handle {
         let now = self.at().now();
         if self.wait.started == 0 {
             self.wait.started = now;
-            self.wait.next_patrol = now.saturating_add(super::patrol::SHORTEST_NAP);
+            self.wait.next_patrol = now.saturating_add(SHORTEST_NAP);
         }
         now
     }
@@ -160,8 +161,9 @@ impl Handle {
         if now >= deadline {
             // Even the shortest timeout must not be lost to a dead holder.
             self.wait.had_last_look = true;
-            self.queue().patrol_unless_crowded();
+            self.queue().patrol_unless_crowded(Terms::empty());
         } else if state.contains(State::NUDGED) {
+            self.wait.next_patrol = self.wait.next_patrol.min(now.saturating_add(SHORTEST_NAP));
             if self.seat().state.replace(state, state - State::NUDGED - State::PARKED - State::BELL) {
                 self.queue().settle();
             }

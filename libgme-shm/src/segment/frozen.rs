@@ -45,7 +45,7 @@ fn every_field_is_where_it_was() {
             tail 64, tickets 72,
             head 128, gate 136, served 144, switches 160, unprepared 168,
             rebuilds 192, rebuilds_before 200, closed 208, patrolled 216, crowd 224, reported 232, deaths 240,
-            tally 256, sweeper 288, name 384, served_name 640;
+            sentry 248, tally 256, sweeper 288, name 384, served_name 640;
         Node, 64 bytes: key 0, link 16;
         Seat, 896 bytes:
             state 0, busy 8, key 16, terms 32, ticket 40, since 48, deadline 56,

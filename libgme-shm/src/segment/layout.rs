@@ -189,7 +189,8 @@ pub(crate) struct Lock {
     /// The daemon has been told of the long waits with tickets below this.
     pub reported: Word,
     pub deaths: Word,
-    _reserved_4: Word,
+    /// Waiters with this ticket or a later one patrol often. A hint.
+    pub sentry: Word,
     /// What the seats that have left the list counted.
     pub tally: Tally,
     /// Who last set out to repair in a sweep, which takes no seat that could name it.

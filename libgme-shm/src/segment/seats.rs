@@ -87,6 +87,19 @@ impl Attachment {
         true
     }
 
+    /// For an onlooker that must not miss a seat which is on the list throughout the call.
+    pub fn survey_seats(&self, lock: LockId) -> SeatList<'_> {
+        let mut list = SeatList::new();
+        let control = || self.lock(lock).map(|lock| lock.control.load());
+        let before = control().filter(|control| control.repairer().is_none());
+        // Only a repairer frees a seat, and each leaves the control word changed.
+        if before.is_some() && self.list_seats(lock, &mut list) && control() == before {
+            return list;
+        }
+        let is_ours = |owner: Owner| !owner.is_empty() && owner.lock() == lock;
+        self.all_seats().filter(|(_, seat)| is_ours(seat.owner.load())).collect()
+    }
+
     /// Takes a seat off the list. Only for the repairer, who passes the seat before it if it knows one.
     pub fn unlist(&self, lock: LockId, before: Option<&Seat>, id: SeatId, seat: &Seat) {
         let rest = seat.next.load();

@@ -77,7 +77,7 @@ words! {
         const BELL = 1 << 5;
         /// The request has no node in the queue; only a rebuild may grant it.
         const UNLINKED = 1 << 6;
-        /// A repairer has left its work to this waiter.
+        /// A repairer has left its work to this waiter, or it has become the sentry.
         const NUDGED = 1 << 7;
         /// The holder is to run the set-up, alone.
         const PREPARE = 1 << 8;

@@ -120,10 +120,9 @@ impl LockStatus {
     fn read(queue: Queue, census: &mut Census) -> Self {
         let mut readings = 1;
         loop {
-            let (before, mut seats) = (queue.lock.control.load(), SeatList::new());
-            let whole = queue.at.list_seats(queue.id, &mut seats);
+            let (before, seats) = (queue.lock.control.load(), queue.at.survey_seats(queue.id));
             let (status, coherent) = Self::read_once(queue, &seats, census);
-            if (whole && coherent && queue.lock.control.load() == before) || readings == READINGS {
+            if (coherent && queue.lock.control.load() == before) || readings == READINGS {
                 return status;
             }
             readings += 1;

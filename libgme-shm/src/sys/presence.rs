@@ -147,7 +147,8 @@ impl Probe {
             let answered = unsafe { libc::fcntl(fd, libc::F_GETLK, &mut lock) } == 0;
             (answered && self.links(fd).is_some()).then_some(i32::from(lock.l_type) != libc::F_UNLCK)
         };
-        ask(self.fd.load(Relaxed)).or_else(|| ask(self.descriptor().ok()?.0))
+        // The number may have meant another file for just the moment of the question, so a death takes two answers.
+        ask(self.fd.load(Relaxed)).filter(|&locked| locked).or_else(|| ask(self.descriptor().ok()?.0))
     }
 
     /// Whether the file has lost its name. Without a descriptor there is no telling that from a change of root.

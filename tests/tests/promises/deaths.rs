@@ -1,9 +1,10 @@
 //! The dead are removed, and only they; a holder's death is told until it has been put right.
 
-use gme_shm::Request;
-use gme_tests::{Ask, Order};
+use gme_shm::admin::{Capacity, Scratch};
+use gme_shm::{Error, Request};
+use gme_tests::{Ask, Order, Puppet};
 
-use crate::support::Stage;
+use crate::support::{LOCK, MOMENT, Stage};
 
 #[test]
 fn a_killed_holder_is_removed_and_the_next_is_told() {
@@ -92,4 +93,30 @@ fn a_panic_through_the_guard_counts_as_a_death() {
     assert!(panicked.is_err());
     waiter.enters();
     assert!(waiter.holder_died());
+}
+
+#[test]
+fn a_try_with_a_limit_finds_the_one_dead_holder_among_many() {
+    let segment = Scratch::new(Capacity::default()).unwrap();
+    let client = segment.connect().unwrap();
+    let mut locks: Vec<_> = (0..=20).map(|_| client.open_raw(LOCK).unwrap()).collect();
+    let mut trier = locks.pop().unwrap();
+    locks.iter_mut().for_each(|lock| lock.acquire(Request::session("a")).unwrap());
+    let mut last = Puppet::holding(segment.name(), LOCK, "a");
+    let request = Request::session("a").limit(21).no_wait();
+    assert!(matches!(trier.acquire(request), Err(Error::Timeout)));
+    last.kill();
+    trier.acquire(request).unwrap();
+}
+
+#[test]
+fn a_member_that_never_waits_is_told_of_a_death_in_its_session() {
+    let stage = Stage::new();
+    let mut lock = stage.open();
+    stage.holding("a").kill();
+    gme_tests::wait_until("the mark", || {
+        // Not a wait for something, but the pace of a handle that is in no hurry.
+        std::thread::sleep(MOMENT);
+        lock.session("a").unwrap().holder_died()
+    });
 }
