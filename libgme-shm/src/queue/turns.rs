@@ -65,7 +65,8 @@ impl Handle {
         if unlikely(now.saturating_sub(self.checkpoint.time) > SECOND) {
             let passages = self.seat().tally.passages.load();
             let before = std::mem::replace(&mut self.checkpoint, Checkpoint { time: now, passages });
-            let paused = now.saturating_sub(self.seat().since.load()) > SECOND;
+            // In an open session `since` is written only once a second, however busy the handle.
+            let paused = now.saturating_sub(self.seat().since.load()) > 2 * SECOND;
             if (paused || passages.wrapping_sub(before.passages) < BUSY_HANDLE) && !self.at().expects_daemon()
             {
                 notice_deletion(self.at());

@@ -24,7 +24,8 @@ fn a_session_opens_closes_for_another_and_opens_again() {
         assert!(stage.status().open, "a member closed it");
 
         let mut other = stage.waiting("b");
-        assert!(!stage.status().open);
+        // A request shows in its seat a step before it closes the session, which is when it has its place.
+        wait_until("the session to close", || !stage.status().open);
         stage.assert_shut_to(Request::session("a"));
         stage.assert_queue(&[&member], &[&other]);
         member.release();
