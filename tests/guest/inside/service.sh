@@ -55,7 +55,7 @@ survives() {
     same "$(stat -c %i /dev/shm/gme.system)" "$inode"
     exits 1 as second-member gmectl run -n long true
     let_go
-    same "$(as second-member gmectl run -w 60 long -- sh -c 'echo "died=$GME_HOLDER_DIED"')" "died="
+    same "$(as second-member gmectl run -w 60 long -- env | grep -e ^GME_LOCK= -e ^GME_HOLDER_DIED=)" GME_LOCK=long
     kill "${clients[@]}"
     for client in "${clients[@]}"; do
         wait "$client"
