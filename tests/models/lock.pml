@@ -1,13 +1,39 @@
-/* The protocol of libgme-shm/src/queue, step by step. Each inline bears the name of its Rust function.
+/* The protocol of libgme-shm/src/queue, step by step. Inlines and labels bear the names of the Rust functions.
  * Sequentially consistent. A d_step is one contended access plus bookkeeping; parking is a blocking guard.
+ * Whatever will not be read again is zeroed, so that states that differ only there are one.
  *
  * R0 R1 R2   passages of each client         KINDS    1: one session, 2: two, 3: two and exclusive
  * TIMEOUTS   how many waits may give up      CRASHES  how many clients may be killed, at any step
  * STAY       a holder may hold for ever      WISHES   how often a holder may ask for an open session
- * POLICY     1: caps, 2: set-up, 3: batching BUG      plants a fault that the checks must find
+ * POLITE     how many tries or patient looks POLICY   1: caps, 2: set-up, 3: batching, 4: sponsors
+ * PATROLS    how often a bystander repairs for no reason
+ * BUG        plants a fault that the checks must find:
+ *            1 the paper's reuse of nodes    2 a repair ignores busy seats     3 a withdrawal forces no repair
+ *            4 a rebuild ignores tickets     5 the queue grants to UNLINKED    6 a rebuild ignores serial numbers
+ *            7 a claim is not checked again  8 RELINKED is ignored             9 a rebuild has no ticket horizon
+ *
+ * Any of them that is not defined is 0, but for R0, R1 and KINDS.
  */
+#ifndef R2
+#define R2 0
+#endif
+#ifndef TIMEOUTS
+#define TIMEOUTS 0
+#endif
+#ifndef CRASHES
+#define CRASHES 0
+#endif
+#ifndef STAY
+#define STAY 0
+#endif
 #ifndef WISHES
 #define WISHES 0
+#endif
+#ifndef POLITE
+#define POLITE 0
+#endif
+#ifndef PATROLS
+#define PATROLS 0
 #endif
 #ifndef POLICY
 #define POLICY 0
@@ -15,20 +41,33 @@
 #ifndef BUG
 #define BUG 0
 #endif
+
+#if R2
 #define N 3
+#define each_seat(step) step(0); step(1); step(2)
+#else
+#define N 2
+#define each_seat(step) step(0); step(1)
+#endif
 #define NIL 255
 #define EXCLUSIVE 2
+#define CAPS (POLICY == 1)
+#define SETUP (POLICY == 2)
+#define BATCHING (POLICY == 3)
+#define SPONSORS (POLICY == 4)
 #define shares(a, b) (a == b && a != EXCLUSIVE)
 #define key(p) (want[p] == EXCLUSIVE -> EXCLUSIVE + 1 + p : want[p])
 #define bit(p) (1 << (p))
-#define CAS(word, old, new) if :: word == old -> word = new; ok = true :: else -> ok = false fi
+#define has(set, p) (((set) >> (p)) & 1)
+#define next_node(p) mine[2 * p + cur[p]]
 
+/* Patient is Idle to everything that grants. */
 mtype = { IDLE, WAITING, RELAY, GRANTED, CLAIM, HELD };
 
 /* Seats: the truth. state, unlinked, nudged and prepares are ONE word; `renewed` stands for its serial number. */
 mtype state[N] = IDLE;
 bool unlinked[N], nudged[N], prepares[N], renewed[N], busy[N], gone[N], first[N], relinked[N], cur[N];
-bool special[N];                                  /* the request has a cap of one, or offers a set-up */
+bool special[N];                    /* the request has a cap of one, offers a set-up, or has client 0 as its sponsor */
 byte want[N], ticket[N], mine[2 * N];
 
 /* Nodes: an index over the seats. is_enabled, passed, succ, succ_seat and same are ONE word, the link. */
@@ -36,16 +75,24 @@ byte session[2 * N], succ[2 * N] = NIL, succ_seat[2 * N];
 bool is_enabled[2 * N], passed[2 * N], same[2 * N];
 
 /* The lock. tail and tail_seat are one word; so are frozen, dirty, open, wish and repairer, the control word.
- * `closed[p]` stands for the open session's epoch: it has moved on since p looked. */
+ * `unchanged[p]` stands for the number of the rebuild in that word: it is as it was when p saw the session open. */
 byte head = NIL, tail = NIL, tail_seat = NIL, tickets, repairer = NIL, served = NIL;
-bool gate, frozen, dirty, open, wish, closed[N], unprepared;
+bool gate, frozen, dirty, open, wish, unchanged[N], unprepared;
+
+/* The repairer's own variables; there is one repairer at a time. The sets have a bit for each seat. */
+byte horizon, holders, waiters, relays, entered, claims, specials, grants, preparers, seen[N], seen_ticket[N], seen_served;
+bool quiet, managed, opens, wished, young, seen_unprepared;
 
 /* Seen by the checks only (dead stands for the kernel's answer to a liveness probe). */
 bool stalled, dead[N], inside[N], queued[N], done[N], in_queue[2 * N], in_hand[2 * N];
-byte ahead[N], timeouts, wishes;
-hidden byte j, k, best, prev, count, blocked, setting_up, due, last;
+byte ahead[N], timeouts, wishes, looks, dying = NIL;
+hidden byte j, k, best, rest, count, listed, blocked, due, last, order[N];
 
 inline forget(p) { queued[p] = false; ahead[p] = 0; for (j : 0 .. N - 1) { ahead[j] = ahead[j] & ~bit(p) } }
+
+inline only(p, phase) { state[p] = phase; unlinked[p] = false; nudged[p] = false; prepares[p] = false }
+
+inline renew(p, phase) { only(p, phase); renewed[p] = has(holders | waiters, p) }
 
 inline blank(n, s) { session[n] = s; succ[n] = NIL; succ_seat[n] = 0; is_enabled[n] = false; passed[n] = false; same[n] = false }
 
@@ -55,349 +102,425 @@ inline blank(n, s) { session[n] = s; succ[n] = NIL; succ_seat[n] = 0; is_enabled
 inline admit() {
   do
   :: n == NIL -> break
-  :: else ->
-     if
-     :: d_step { session[n] != EXCLUSIVE && linked_waiter(who) -> state[who] = RELAY; n = NIL; who = 0 }
-     :: d_step { is_enabled[n] = true; h = succ_seat[n]; n = (same[n] -> succ[n] : NIL) };
-        d_step { if :: linked_waiter(who) -> state[who] = GRANTED :: else fi; who = (n == NIL -> 0 : h); h = 0 }
-     fi
+  :: d_step { n != NIL && session[n] != EXCLUSIVE && linked_waiter(who) -> state[who] = RELAY; n = NIL; who = 0 }; break
+  :: d_step { n != NIL -> is_enabled[n] = session[n] != EXCLUSIVE; h = succ_seat[n]; n = (same[n] -> succ[n] : NIL) };
+     d_step { if :: linked_waiter(who) -> state[who] = GRANTED :: else fi; who = (n == NIL -> 0 : h); h = 0 };
+     if :: n != NIL -> n = NIL; who = 0; force = true :: skip fi             /* the walk has a limit */
   od;
   skip
 }
 
-inline enable(node) {
-  d_step { is_enabled[node] = true; n = (same[node] -> succ[node] : NIL); who = (n == NIL -> 0 : succ_seat[node]) };
+inline enable() {
+  d_step { h = next_node(id); is_enabled[h] = true; n = (same[h] -> succ[h] : NIL); who = (n == NIL -> 0 : succ_seat[h]); h = 0 };
   admit()
 }
 
-/* The code reads the state word, the request, and the state word again; a seat that moved on is skipped.
- * So is a request made since the round began, which might otherwise pass an earlier one that the scan missed. */
+inline check_quiet(s) { quiet = quiet && (BUG == 2 || !busy[s] || gone[s]) }
+
+/* Buries the seat, or copies its request. The code reads the state word, the request, and the state word again, and
+ * skips a seat that moved on. A request published since the round began might pass one that the scan missed. */
 inline observe(s) {
   d_step {
-    renewed[s] = false;
     if
-    :: gone[s] -> unprepared = unprepared || (POLICY == 2 && state[s] == HELD); state[s] = IDLE; prepares[s] = false
+    :: gone[s] -> unprepared = unprepared || (SETUP && state[s] == HELD); only(s, IDLE); want[s] = 0; special[s] = false; ticket[s] = 0; busy[s] = false
     :: !gone[s] && (state[s] == IDLE || (BUG != 9 && state[s] == WAITING && unlinked[s] && ticket[s] >= horizon))
     :: else ->
-       seen[s] = key(s); seen_ticket[s] = ticket[s];
-       if :: state[s] == WAITING -> waiters = waiters | bit(s); specials = specials | (special[s] << s)
-       :: else -> holders = holders | bit(s); preparer = preparer | (prepares[s] << s); if :: state[s] == RELAY -> state[s] = GRANTED :: else fi
+       seen[s] = key(s);
+       if
+       :: state[s] == WAITING -> waiters = waiters | bit(s); specials = specials | (special[s] << s); seen_ticket[s] = ticket[s]
+       :: else ->
+          holders = holders | bit(s); preparers = preparers | (prepares[s] << s); relays = relays | ((state[s] == RELAY) << s);
+          claims = claims | ((state[s] == CLAIM) << s); entered = entered | ((state[s] == CLAIM || state[s] == HELD) << s)
        fi
     fi
   }
+}
+
+inline list(s) { order[listed] = s; listed++; rest = rest & ~bit(s) }
+
+#define is_earliest(s) (best == NIL || (BUG != 4 && seen_ticket[s] < seen_ticket[best]))
+#define is_guest(s) (SPONSORS && has(specials, s) && has(holders, 0) && seen[s] == seen[0])
+
+/* Fills `order`, whose first `count` may be inside, and decides `grants`, `preparers` and `managed`. */
+inline plan() {
+  listed = 0; rest = waiters; grants = 0; preparers = preparers & holders;
+  for (j : 0 .. N - 1) { if :: has(holders, j) -> list(j) :: else fi }
+  for (j : 0 .. N - 1) { if :: has(waiters, j) && is_guest(j) -> list(j); grants = grants | bit(j) :: else fi }
+  count = listed;
+  do
+  :: rest == 0 -> break
+  :: else ->
+     best = NIL; last = (listed == 0 -> seen_served : seen[order[listed - 1]]);
+     for (j : 0 .. N - 1) { if :: young && last < EXCLUSIVE && has(rest, j) && seen[j] == last && is_earliest(j) -> best = j :: else fi }
+     k = best;
+     for (j : 0 .. N - 1) { if :: k == NIL && has(rest, j) && is_earliest(j) -> best = j :: else fi }
+     list(best)
+  od;
+  due = SETUP && count < listed && (seen_unprepared || (seen_served != seen[order[count]] && holders == claims));
+  k = count;                                           /* the member that offers the set-up leads its group */
+  do :: due && k < listed && seen[order[k]] == seen[order[count]] && !has(specials, order[k]) -> k++ :: else -> break od;
+  if
+  :: due && k < listed && seen[order[k]] == seen[order[count]] ->
+     best = order[k]; do :: k > count -> order[k] = order[k - 1]; k-- :: else -> break od; order[count] = best
+  :: else
+  fi;
+  blocked = false; managed = BATCHING; k = count;
+  do
+  :: k == listed -> break
+  :: else ->
+     best = order[k]; k++;
+     blocked = blocked || preparers != 0 || (count > 0 && (seen[best] != seen[order[0]] || (has(specials, best) && (CAPS || due))));
+     if
+     :: blocked -> managed = managed || has(specials, best)
+     :: else -> count++; grants = grants | bit(best); preparers = preparers | ((due && has(specials, best)) << best)
+     fi
+  od;
+  managed = managed || preparers != 0
+}
+
+/* The repairer ends a wait that cannot be granted and is past its deadline, so that one rebuild serves many timeouts. */
+inline expel(s) {
+  if
+  :: d_step {
+       has(waiters & ~grants, s) && timeouts < TIMEOUTS -> timeouts++; waiters = waiters & ~bit(s);
+       if :: state[s] == WAITING && !renewed[s] -> only(s, IDLE); forget(s) :: else fi
+     }
+  :: skip
+  fi
+}
+
+/* A lock that stays frozen has no queue. The code leaves the old one lying; here it is cleared. */
+inline relink() {
+  head = NIL; tail = NIL; tail_seat = NIL; gate = false;
+  for (j : 0 .. 2 * N - 1) { mine[j] = j; blank(j, 0); in_queue[j] = false; in_hand[j] = false }
+  for (j : 0 .. N - 1) { cur[j] = 0; first[j] = false; relinked[j] = !managed && !opens && has(entered, j) }
+  j = 0;
+  do
+  :: managed || opens || j == listed -> break
+  :: else ->
+     best = order[j]; k = 2 * best; session[k] = (seen[best] > EXCLUSIVE -> EXCLUSIVE : seen[best]);
+     in_queue[k] = true; is_enabled[k] = j < count; j++;
+     if :: tail == NIL -> head = k :: else -> succ[tail] = k; succ_seat[tail] = best; same[tail] = shares(session[tail], session[k]) fi;
+     tail = k; tail_seat = best
+  od;
+  skip
 }
 
 /* Grant a waiter, or mark it as linked, unless it has made another request since it was observed. */
 inline tell(s) {
   d_step {
     if
-    :: (waiters & bit(s)) && state[s] == WAITING && (BUG == 6 || !renewed[s]) ->
+    :: has(waiters, s) && state[s] == WAITING && (BUG == 6 || !renewed[s]) ->
        if
-       :: grants & bit(s) -> state[s] = GRANTED; prepares[s] = (preparer >> s) & 1
+       :: has(grants, s) -> state[s] = GRANTED; prepares[s] = has(preparers, s)
        :: else -> unlinked[s] = unlinked[s] && managed
        fi
+    :: has(relays, s) && state[s] == RELAY && !renewed[s] -> state[s] = GRANTED
     :: else
     fi;
-    waiters = waiters & ~bit(s); grants = grants & ~bit(s); seen[s] = 0; seen_ticket[s] = 0
+    waiters = waiters & ~bit(s); holders = holders & ~bit(s); grants = grants & ~bit(s); relays = relays & ~bit(s); renewed[s] = false
   }
 }
 
-/* The repairer ends a wait that is past its deadline, so that one rebuild serves many timeouts. */
-inline expel(s) {
-  if
-  :: d_step {
-       (waiters & bit(s)) && state[s] == WAITING && !renewed[s] && timeouts < TIMEOUTS ->
-       timeouts++; state[s] = IDLE; forget(s); waiters = waiters & ~bit(s)
-     }
-  :: skip
-  fi
+inline forget_requests() {
+  entered = 0; claims = 0; specials = 0; horizon = 0; young = false; seen_served = 0; seen_unprepared = false;
+  for (j : 0 .. N - 1) { seen[j] = 0; seen_ticket[j] = 0 }
+  skip
 }
 
-inline check_quiet(s) { quiet = quiet && (BUG == 2 || !busy[s] || gone[s]) }
+inline end_round() {
+  forget_requests(); for (j : 0 .. N - 1) { renewed[j] = false }
+  holders = 0; waiters = 0; relays = 0; grants = 0; preparers = 0; quiet = false; managed = false; opens = false; wished = false
+}
 
 /* No live seat is busy, so nobody else reads nodes: only the observations and the grants interleave. */
 inline rebuild() {
-  observe(0); observe(1); observe(2);
-#if TIMEOUTS
-  expel(0); expel(1); expel(2);
+  each_seat(observe);
+#if BATCHING
+  if :: young = true :: skip fi;                       /* no waiter is overdue, or all are */
 #endif
-  if :: skip :: POLICY == 3 -> ok = true fi;           /* with batching: whether the waiters are young enough to pass */
   d_step {
-    for (j : 0 .. N - 1) { for (k : 0 .. N - 1) {      /* a late claim, about to be taken back */
-      quiet = quiet && !((holders & bit(j)) && (holders & bit(k)) && seen[j] != seen[k])
+    seen_served = served; seen_unprepared = unprepared;
+    for (j : 0 .. N - 1) { for (k : 0 .. N - 1) {      /* holders_agree: a late claim is about to be taken back */
+      quiet = quiet && !(has(holders, j) && has(holders, k) && seen[j] != seen[k])
     } }
-    if
-    :: !quiet -> waiters = 0
-    :: else ->
-       head = NIL; tail = NIL; tail_seat = NIL; gate = false; prev = NIL; count = 0; blocked = false; last = served;
-       setting_up = preparer != 0; managed = POLICY == 3; h = waiters;
-       due = holders == 0;
-       for (j : 0 .. N - 1) { mine[2 * j] = 2 * j; mine[2 * j + 1] = 2 * j + 1; cur[j] = 0; first[j] = false; relinked[j] = (holders >> j) & 1 }
-       for (j : 0 .. 2 * N - 1) { in_queue[j] = false; in_hand[j] = false }
-       do
-       :: (holders | h) == 0 -> break
-       :: else ->
-          best = NIL;
-          for (j : 0 .. N - 1) {
-            if
-            :: holders & bit(j) -> best = j
-            :: holders == 0 && (h & bit(j)) && (best == NIL || (BUG != 4 && seen_ticket[j] < seen_ticket[best])) -> best = j
-            :: else
-            fi
-          }
-          for (j : 0 .. N - 1) { if :: ok && holders == 0 && (h & bit(j)) && seen[j] == last && seen[best] != last -> best = j :: else fi }
-          k = 2 * best; blank(k, (seen[best] > EXCLUSIVE -> EXCLUSIVE : seen[best])); in_queue[k] = true;
-          if
-          :: prev == NIL -> head = k
-          :: else -> succ[prev] = k; succ_seat[prev] = best; same[prev] = shares(session[prev], session[k])
-          fi;
-          if
-          :: holders & bit(best)
-          :: else ->
-             j = POLICY == 2 && (specials & bit(best)) && (unprepared || (due && served != seen[best]));
-             blocked = blocked || setting_up || (count > 0 && (!same[prev] || j || (POLICY == 1 && (specials & bit(best)))));
-             if
-             :: blocked -> managed = managed || (specials & bit(best))
-             :: else -> grants = grants | bit(best); setting_up = j; preparer = preparer | (j << best)
-             fi
-          fi;
-          is_enabled[k] = !blocked; count = count + !blocked; last = seen[best];
-          holders = holders & ~bit(best); h = h & ~bit(best);
-          tail = k; tail_seat = best; prev = k
-       od;
-       managed = managed || setting_up;
-       opens = wished && !managed && !blocked && count > 0 && last == served
-    fi;
-    holders = 0; specials = 0; horizon = 0; ok = false
+    if :: quiet -> plan() :: else -> waiters = 0; relays = 0 fi;
+#if TIMEOUTS
+    skip
   }
-  tell(0); tell(1); tell(2)
+  each_seat(expel);
+  d_step {
+#endif
+    if
+    :: quiet -> plan(); opens = wished && !managed && count > 0 && count == listed && seen[order[0]] == seen_served; relink()
+    :: else
+    fi;
+    forget_requests()
+  }
+  each_seat(tell)
 }
 
 /* After too many rounds the repairer asks a waiter to go on. */
-inline nudge() {
-  if
-  :: d_step { state[0] == WAITING && !gone[0] -> nudged[0] = true }
-  :: state[0] != WAITING || gone[0] ->
-     if
-     :: d_step { state[1] == WAITING && !gone[1] -> nudged[1] = true }
-     :: state[1] != WAITING || gone[1] -> d_step { nudged[2] = state[2] == WAITING && !gone[2] }
-     fi
-  fi
-}
+inline nudge(s) { d_step { if :: ok && state[s] == WAITING && !gone[s] -> nudged[s] = true; ok = false :: else fi } }
 
 /* Never waits: if a live seat is busy, that seat comes here when it leaves. Without `force` this is settle(). */
-inline repair(force, wishing) {
+inline repair() {
   d_step {
     if
     :: !force && !dirty && repairer == NIL -> ok = false
     :: else ->
-       if :: open -> for (j : 0 .. N - 1) { closed[j] = true } :: else fi;
+       for (j : 0 .. N - 1) { unchanged[j] = false }
        frozen = true; open = false; wish = wish || wishing;
-       if :: repairer == NIL -> repairer = id; dirty = false; wished = wish; ok = true :: else -> dirty = true; ok = false fi
-    fi
+       if :: repairer == NIL -> repairer = id; dirty = false; wished = wish; ok = true :: else -> dirty = true; ok = false fi;
+       if :: publishing -> queued[id] = state[id] == WAITING :: else fi      /* its doorway ends with the freeze */
+    fi;
+    force = false; wishing = false; publishing = false
   }
   do
   :: !ok -> break
-  :: else ->
-     d_step { quiet = true; ok = false; horizon = tickets };
-     check_quiet(0); check_quiet(1); check_quiet(2);
-     if :: quiet -> rebuild() :: else -> horizon = 0 fi;
+  :: d_step { ok -> quiet = true; ok = false; horizon = tickets };
+     each_seat(check_quiet);
+     if :: quiet -> rebuild() :: else fi;
      if
-     :: d_step { dirty -> dirty = false; wished = wish; ok = true; quiet = false; managed = false; opens = false; preparer = 0 }
-     :: d_step { dirty -> repairer = NIL; wished = false; quiet = false; managed = false; opens = false; preparer = 0 }; nudge()
-     :: d_step {
-          !dirty -> repairer = NIL; frozen = !quiet || managed || opens; dirty = !quiet; open = opens; wish = wish && !quiet;
-          wished = false; quiet = false; managed = false; opens = false; preparer = 0
-        }
+     :: d_step { dirty -> end_round(); dirty = false; wished = wish; ok = true }
+     :: d_step { dirty -> end_round(); repairer = NIL; ok = true }; each_seat(nudge); ok = false; break
+     :: d_step { !dirty -> repairer = NIL; frozen = !quiet || managed || opens; dirty = !quiet; open = opens; wish = wish && !quiet; end_round() }; break
      fi
   od;
   skip
 }
 
-#define LOCALS byte n = NIL, h, who, horizon, holders, waiters, grants, specials, preparer, seen[N], seen_ticket[N]; bool ok, quiet, managed, opens, wished
-
 #if CRASHES
-#define MORTAL provided (!dead[id])
+#define ALIVE provided (dying == NIL || dying == _pid - 1)
 #else
-#define MORTAL
+#define ALIVE
 #endif
 
-proctype client(byte id; byte rounds) MORTAL {
-  LOCALS; byte me, pred; bool force, joins;
-  do
-  :: rounds == 0 -> break
-  :: else ->
-     atomic {
-       rounds--;
-       if :: want[id] = 0 :: KINDS > 1 -> want[id] = 1 :: KINDS > 2 -> want[id] = EXCLUSIVE fi;
-       if :: special[id] = false :: (POLICY == 1 || POLICY == 2) && want[id] != EXCLUSIVE -> special[id] = true fi;
-       d_step { for (j : 0 .. N - 1) { if :: POLICY != 3 && queued[j] && !shares(want[j], want[id]) -> ahead[id] = ahead[id] | bit(j) :: else fi }; skip }
+/* Where a client goes on after `mend`, its one call of repair(). */
+#define ARRIVE 1
+#define WAIT 2
+#define HOLD 3
+#define NEXT 4
+
+proctype client(byte id; byte rounds) ALIVE {
+  byte n = NIL, h, who, pred, pred_seat, then;
+  bool ok, force, wishing, publishing, polite;
+  { skip;
+request:
+  atomic {
+    if :: rounds == 0 -> goto stop :: else -> rounds-- fi;
+    if :: want[id] = 0 :: KINDS > 1 -> want[id] = 1 :: KINDS > 2 -> want[id] = EXCLUSIVE fi;
+    if :: special[id] = false :: (CAPS || SETUP || (SPONSORS && id > 0)) && want[id] != EXCLUSIVE -> special[id] = true fi;
+    d_step {
+      for (j : 0 .. N - 1) {
+        if :: !BATCHING && !(SPONSORS && special[id]) && queued[j] && !shares(want[j], want[id]) -> ahead[id] = ahead[id] | bit(j) :: else fi
+      }
+      skip
+    }
+  }
+
+arrive:
+  if
+  :: special[id] || frozen -> goto publish
+  :: d_step { !special[id] && open -> unchanged[id] = true };                /* enter_open */
+     if :: served == key(id) :: else -> unchanged[id] = false; goto publish fi;
+     d_step { renew(id, CLAIM) };
+     if
+     :: d_step { unchanged[id] || BUG == 7 -> unchanged[id] = false }; goto enter
+     :: !unchanged[id] && BUG != 7 -> d_step { only(id, IDLE); force = true; then = ARRIVE }; goto mend
+     fi
+  :: d_step { !special[id] && open && looks < POLITE -> looks++; force = true; then = ARRIVE }; goto mend   /* look_patiently */
+  :: d_step { !special[id] && !frozen && looks < POLITE -> looks++; polite = true; pred = tail; pred_seat = tail_seat }
+  :: !special[id] && !frozen                           /* may_follow is a hint, so a polite request may follow anyone */
+  fi;
+
+  /* enqueue */
+  busy[id] = true;
+  d_step { force = frozen || (relinked[id] && BUG != 8) };                   /* relinked: it left an open session unseen */
+  if
+  :: force -> d_step { busy[id] = false; polite = false; pred = 0; pred_seat = 0; then = ARRIVE }; goto mend
+  :: else
+  fi;
+
+  /* link */
+  d_step { h = next_node(id); assert(!in_queue[h] && !in_hand[h]); blank(h, want[id]); first[id] = false; h = 0 };
+  if
+  :: d_step { polite && (tail != pred || tail_seat != pred_seat) -> polite = false; pred = 0; pred_seat = 0; then = ARRIVE }; goto unbusy
+  :: d_step {
+       !polite || (tail == pred && tail_seat == pred_seat) -> polite = false; pred_seat = 0; then = WAIT;
+       pred = tail; tail = next_node(id); tail_seat = id; in_queue[tail] = true;
+       if :: pred != NIL -> in_hand[pred] = true :: else -> first[id] = true; ok = true fi
      }
-
-     /* enter_open */
-     if
-     :: d_step { open && !special[id] -> closed[id] = false };
-        if
-        :: served == key(id) ->
-           d_step { state[id] = CLAIM; renewed[id] = true };
-           if :: !closed[id] || BUG == 7 -> goto enter :: else -> state[id] = IDLE; repair(true, false) fi
-        :: else
-        fi
-     :: !open && !special[id]
-     :: special[id] -> goto publish
-     fi;
-
-     /* enqueue */
-     busy[id] = true;
-     if :: frozen -> busy[id] = false; goto publish :: else fi;
-     if :: relinked[id] && BUG != 8 -> busy[id] = false; goto publish :: else fi;   /* it left an open session unseen */
+  fi;
+  if
+  :: pred != NIL ->
+     d_step { ticket[id] = tickets; tickets++; queued[id] = true };          /* the doorway ends */
+     d_step { renew(id, WAITING); ok = shares(session[pred], want[id]) };
      d_step {
-       me = mine[2 * id + cur[id]]; assert(!in_queue[me] && !in_hand[me]); blank(me, want[id]);
-       state[id] = WAITING; unlinked[id] = false; nudged[id] = false; renewed[id] = true; first[id] = false
-     };
-     d_step { pred = tail; tail = me; tail_seat = id; in_queue[me] = true; if :: pred != NIL -> in_hand[pred] = true :: else fi }
-     if
-     :: pred == NIL -> d_step { first[id] = true; joins = true }
-     :: else ->
-        d_step { ticket[id] = tickets; tickets++; queued[id] = true };       /* the doorway ends */
-        ok = shares(session[pred], want[id]);
-        d_step {
-          succ[pred] = me; succ_seat[pred] = id; same[pred] = ok; joins = passed[pred] || (ok && is_enabled[pred]);
-          first[id] = passed[pred]; ok = false; in_hand[pred] = false
-        }
-     fi;
-     if :: first[id] && want[id] != EXCLUSIVE -> head = me :: else fi;
-     if :: joins && want[id] != EXCLUSIVE -> enable(me) :: else fi;
-     if :: joins -> state[id] = GRANTED :: else fi;
-     d_step { busy[id] = false; pred = 0; me = 0; joins = false };
-     goto mend;
+       succ[pred] = next_node(id); succ_seat[pred] = id; same[pred] = ok; in_hand[pred] = false;
+       first[id] = passed[pred]; ok = passed[pred] || (ok && is_enabled[pred])
+     }
+  :: else
+  fi;
+  if :: ok -> ok = false; pred = 0 :: else -> pred = 0; goto unbusy fi;
+  if
+  :: want[id] != EXCLUSIVE -> d_step { head = (first[id] -> next_node(id) : head) }; enable()
+  :: else
+  fi;
+  d_step { if :: state[id] == IDLE -> renew(id, GRANTED) :: else -> only(id, GRANTED) fi };
+  goto unbusy;
 
 publish: skip;
-     d_step { ticket[id] = tickets; tickets++ };
-     d_step { state[id] = WAITING; unlinked[id] = true; nudged[id] = false; renewed[id] = true };
-     d_step {                                                                /* the doorway ends with the freeze */
-       if :: open -> for (j : 0 .. N - 1) { closed[j] = true } :: else fi;
-       frozen = true; open = false; dirty = true; queued[id] = true
-     }
+  d_step { ticket[id] = tickets; tickets++ };
+  d_step { renew(id, WAITING); unlinked[id] = true; force = true; publishing = true; then = WAIT };
+  goto mend;
 
-mend: skip; repair(force, false); force = false;
-     if
-     :: state[id] == IDLE -> goto next
-     :: state[id] != WAITING && state[id] != IDLE
-     :: d_step { state[id] == WAITING && nudged[id] -> nudged[id] = false }; goto mend
-     :: d_step { state[id] == WAITING && timeouts < TIMEOUTS -> timeouts++; state[id] = IDLE; forget(id); force = BUG != 3 }; goto left
-     fi;
-     if
-     :: state[id] == RELAY ->
-        busy[id] = true;
-        if :: !frozen -> if :: state[id] == RELAY -> me = mine[2 * id + cur[id]]; enable(me); me = 0 :: else fi :: else fi;
-        state[id] = GRANTED; busy[id] = false; goto mend
-     :: else
-     fi;
+unbusy: busy[id] = false;
+mend: skip;
+  repair();
+  if
+  :: then == ARRIVE -> then = 0; if :: goto arrive :: goto publish fi
+  :: then == HOLD -> then = 0; goto hold
+  :: then == NEXT || (then == WAIT && state[id] == IDLE) -> then = 0; goto request
+  :: d_step { then == WAIT && state[id] == WAITING && nudged[id] -> nudged[id] = false }; goto mend
+  :: d_step {                                                                /* withdraw */
+       then == WAIT && state[id] == WAITING && timeouts < TIMEOUTS -> timeouts++; only(id, IDLE); forget(id); force = BUG != 3; then = NEXT
+     }; goto mend
+  :: then == WAIT && state[id] == RELAY ->                                   /* relay */
+     busy[id] = true;
+     if :: !frozen -> if :: state[id] == RELAY -> enable() :: else fi :: else fi;
+     d_step { only(id, GRANTED) }; goto unbusy
+  :: then == WAIT && state[id] == GRANTED -> then = 0
+  fi;
 
 enter: skip;
-     d_step {
-       state[id] = HELD; inside[id] = true;
-       for (j : 0 .. N - 1) {
-         assert(j == id || !inside[j] || shares(want[j], want[id]));                         /* exclusion */
-         assert(j == id || !inside[j] || !(prepares[j] || prepares[id]))                     /* a set-up runs alone */
-       }
-       assert(ahead[id] == 0);                                                               /* first come, first served */
-       forget(id)
-     }
-#if POLICY == 2
-     if
-     :: prepares[id] ->
-        unprepared = true;
-        if :: served = want[id]; unprepared = false; prepares[id] = false; repair(true, false) :: skip fi
-     :: else -> served = want[id]
-     fi;
-#elif WISHES || POLICY == 3
-     if :: want[id] != EXCLUSIVE || served < EXCLUSIVE -> served = want[id] :: else fi;
+  d_step {
+    state[id] = HELD; unlinked[id] = false; nudged[id] = false; ticket[id] = 0; inside[id] = true;
+    for (j : 0 .. N - 1) {
+      assert(j == id || !inside[j] || shares(want[j], want[id]));                         /* exclusion */
+      assert(j == id || !inside[j] || !(prepares[j] || prepares[id]));                    /* a set-up runs alone */
+      assert(j == id || !inside[j] || !(CAPS && special[j] && special[id]))               /* a cap of one */
+    }
+    assert(ahead[id] == 0);                                                               /* first come, first served */
+    forget(id)
+  }
+#if SETUP
+  if
+  :: prepares[id] ->
+     unprepared = true;
+     if :: served = want[id]; unprepared = false; d_step { prepares[id] = false; force = true; then = HOLD }; goto mend :: skip fi
+  :: else -> served = want[id]
+  fi;
+#elif WISHES || BATCHING
+  d_step { served = (want[id] == EXCLUSIVE && served >= EXCLUSIVE -> served : want[id]) };
 #endif
 #if WISHES
-     if :: d_step { wishes < WISHES && !prepares[id] -> wishes++; served = key(id) }; repair(true, true) :: skip fi;
+  if :: d_step { wishes < WISHES && !prepares[id] -> wishes++; served = key(id); force = true; wishing = true; then = HOLD }; goto mend :: skip fi;
 #endif
-     if :: inside[id] = false :: STAY -> goto stop fi;
+hold:
+  if :: STAY -> goto stop :: inside[id] = false fi;
 
-     /* leave */
+  /* leave */
+  if
+  :: frozen ->
+     d_step { only(id, IDLE) };
+     if :: open -> goto request :: else -> force = true; then = NEXT; goto mend fi
+  :: open -> d_step { only(id, IDLE); stalled = stalled || !open }; goto request     /* no fence: the look overtook the write */
+  :: !frozen
+  fi;
+
+  /* leave_queue */
+  d_step { busy[id] = true; then = NEXT };
+  force = frozen;
+  d_step { only(id, IDLE) };                    /* only after the look at frozen: a repair could end in between */
+  if
+  :: force -> goto unbusy
+  :: !force && want[id] == EXCLUSIVE -> h = next_node(id)
+  :: d_step {                                                                /* alone from start to end */
+       !force && want[id] != EXCLUSIVE && first[id] && tail == next_node(id) && tail_seat == id ->
+       in_queue[tail] = false; tail = NIL; tail_seat = NIL
+     }; goto unbusy
+  :: else ->
      if
-     :: open -> state[id] = IDLE; if :: open -> goto next :: else -> force = true; goto left fi
-     :: open -> d_step { state[id] = IDLE; stalled = stalled || !open }; goto next     /* no fence: the look overtook the write */
-     :: frozen && !open -> d_step { state[id] = IDLE; prepares[id] = false; force = true }; goto left
-     :: else
-     fi;
-     busy[id] = true;
-     if
-     :: frozen -> state[id] = IDLE; force = true
-     :: else ->
-        state[id] = IDLE;                       /* only after the look at frozen: a repair could end in between */
-        d_step {
-          if
-          :: first[id] && tail == mine[2 * id + cur[id]] && tail_seat == id -> in_queue[tail] = false; tail = NIL; tail_seat = NIL; ok = true
-          :: else -> ok = false
-          fi
-        }
-        if
-        :: ok -> ok = false                                                  /* alone from start to end */
-        :: else ->
-           if
-           :: want[id] == EXCLUSIVE -> h = mine[2 * id + cur[id]]
-           :: d_step { want[id] != EXCLUSIVE && !gate -> gate = true }; d_step { h = head; assert(h != NIL) }
-           :: want[id] != EXCLUSIVE && gate -> force = true; goto unbusy     /* the gate's holder is slow, or dead */
-           fi;
-           d_step { if :: tail == h -> tail = NIL; tail_seat = NIL; ok = true :: else -> ok = false fi };
-           if
-           :: ok -> ok = false
-           :: else ->
-              d_step { passed[h] = true; n = succ[h]; who = succ_seat[h]; ok = same[h] };
-              if :: n != NIL -> d_step { head = (session[n] == EXCLUSIVE -> head : n); n = (ok -> NIL : n); who = (ok -> 0 : who); ok = false } :: else fi
-           fi;
-           d_step {                                                          /* keep the node that left the queue */
-             if :: BUG != 1 -> mine[2 * id + cur[id]] = h :: else fi;
-             cur[id] = 1 - cur[id]; relinked[id] = false; in_queue[h] = false; h = 0;
-             if :: want[id] != EXCLUSIVE -> gate = false :: else fi
-           }
-           admit()
-        fi
-     fi;
-unbusy: busy[id] = false;
-left: skip; repair(force, false); force = false;
-next: skip
-  od;
-stop: done[id] = true
+     :: d_step { !gate -> gate = true; h = head; assert(h != NIL) }
+     :: gate -> force = true; goto unbusy                                    /* the gate's holder is slow, or dead */
+     fi
+  fi;
+
+  /* pass */
+  d_step { n = succ[h]; who = succ_seat[h]; ok = same[h] };
+  if
+  :: n != NIL
+  :: d_step { n == NIL && tail == h -> tail = NIL; tail_seat = NIL }
+  :: n == NIL && tail != h -> d_step { passed[h] = true; n = succ[h]; who = succ_seat[h]; ok = same[h] }
+  fi;
+  d_step {
+    if :: n != NIL && session[n] != EXCLUSIVE -> head = n :: else fi;
+    if :: ok -> n = NIL; who = 0; ok = false :: else fi;
+    if :: want[id] != EXCLUSIVE -> gate = false :: else fi;
+    if :: BUG != 1 -> next_node(id) = h :: else fi;                          /* keep the node that left the queue */
+    cur[id] = 1 - cur[id]; first[id] = false; relinked[id] = false; in_queue[h] = false; h = 0
+  }
+  admit();
+  goto unbusy;
+
+stop: done[id] = true;
+  false
+  }
+#if CRASHES
+  unless d_step {
+    dying == id -> dying = NIL; dead[id] = true; inside[id] = false; unchanged[id] = false; forget(id);
+    if :: repairer == id -> end_round() :: else fi;
+    n = NIL; h = 0; who = 0; pred = 0; pred_seat = 0; then = 0; rounds = 0;
+    ok = false; force = false; wishing = false; publishing = false; polite = false
+  }
+#endif
 }
 
+#define may_die(p) (left > 0 && !dead[p] && (!done[p] || inside[p]))
+
 /* Kills a client at any step. Later a patrol, the daemon's or a waiter's, notices that, or a stalled waiter. */
-proctype reaper(byte id) {
-  LOCALS; byte left = CRASHES, victim;
-end:
+proctype patrol(byte id) ALIVE {
+  byte left = CRASHES, patrols = PATROLS, victim;
+  bool ok, force, wishing, publishing;
   do
-  :: d_step { stalled -> stalled = false }; repair(true, false)
-  :: atomic {
-       left > 0 -> left--; select (victim : 0 .. 2);
-       d_step { dead[victim] = true; inside[victim] = false; forget(victim) }
-     }
-     d_step { if :: repairer == victim -> repairer = NIL; dirty = true :: else fi };
-     d_step { gone[victim] = true; victim = 0 };
-     repair(true, false)
+  :: if
+     :: d_step { patrols > 0 -> patrols--; force = true }
+     :: d_step { stalled -> stalled = false; force = true }
+     :: if
+        :: d_step { may_die(0) -> left--; victim = 0; dying = victim }
+        :: d_step { may_die(1) -> left--; victim = 1; dying = victim }
+#if R2
+        :: d_step { may_die(2) -> left--; victim = 2; dying = victim }
+#endif
+        fi;
+        d_step { if :: repairer == victim -> repairer = NIL; dirty = true; wish = false :: else fi };
+        d_step { gone[victim] = true; victim = 0; force = true }
+     fi;
+     repair()
   od
 }
 
 init {
   atomic {
     d_step { for (j : 0 .. 2 * N - 1) { mine[j] = j }; skip }
-    run client(0, R0); run client(1, R1); run client(2, R2); run reaper(N)
+    run client(0, R0); run client(1, R1);
+#if R2
+    run client(2, R2);
+#endif
+    run patrol(N)
   }
   /* When nothing can move, whoever still waits has a live holder to wait for, and a reason not to join it. */
   timeout;
   d_step {
     assert(repairer == NIL);
+    count = 0;
+    for (j : 0 .. N - 1) { count = count + inside[j] }
     for (j : 0 .. N - 1) {
       best = done[j] || dead[j];
       for (k : 0 .. N - 1) {
-        best = best || (k != j && !dead[k] && (inside[k] || (state[k] == WAITING && (inside[0] || inside[1] || inside[2])))
-                        && (!shares(want[k], want[j]) || special[j] || special[k]))
+        best = best || (count > 0 && !dead[k] && (inside[k] || state[k] == WAITING)
+                        && ((k != j && !shares(want[k], want[j])) || prepares[k] || (!SPONSORS && special[k] && !inside[k])))
       }
       assert(best)
     }
