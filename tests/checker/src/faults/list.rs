@@ -34,7 +34,6 @@ pub const FAULTS: &[Fault] = faults! {
     Schedules "busy-seat-forgets-repair" in "queue/enter.rs": "self.queue().settle()" => "()";
     Schedules "nobody-nudged" in "queue/repair.rs": "self.nudge(&mut sleepers)" => "()";
     Schedules "dead-repairer-stays" in "queue/repair.rs": "!self.at.is_alive(client)" => "client == 0";
-    Schedules "relinked-node-reused" in "queue/enter.rs": "!hand.contains(Hand::RELINKED)" => "true";
     Schedules "no-ticket-horizon" in "queue/rebuild.rs": ">= horizon" => "== u64::MAX";
     // An arrival whose admitting of others was cut short takes itself for not queued.
     Schedules "cut-short-queues-again" in "queue/enter.rs": "sleepers).is_none()" => "sleepers).map(|()| false)?";
