@@ -11,6 +11,7 @@
  *            1 the paper's reuse of nodes    2 a repair ignores busy seats     3 a withdrawal forces no repair
  *            4 a rebuild ignores tickets     5 the queue grants to UNLINKED    6 a rebuild ignores serial numbers
  *            7 a claim is not checked again  8 RELINKED is ignored             9 a rebuild has no ticket horizon
+ *           10 a lock opens to one seat while another is inside
  *
  * Any of them that is not defined is 0, but for R0, R1 and KINDS.
  */
@@ -51,6 +52,8 @@
 #endif
 #define NIL 255
 #define EXCLUSIVE 2
+#define WISH 1
+#define SOLE 2
 #define CAPS (POLICY == 1)
 #define SETUP (POLICY == 2)
 #define BATCHING (POLICY == 3)
@@ -74,14 +77,15 @@ byte want[N], ticket[N], mine[2 * N];
 byte session[2 * N], succ[2 * N] = NIL, succ_seat[2 * N];
 bool is_enabled[2 * N], passed[2 * N], same[2 * N];
 
-/* The lock. tail and tail_seat are one word; so are frozen, dirty, open, wish and repairer, the control word.
+/* The lock. tail and tail_seat are one word; so are frozen, dirty, open, sole, wish and repairer, the control word.
  * `unchanged[p]` stands for the number of the rebuild in that word: it is as it was when p saw the session open. */
-byte head = NIL, tail = NIL, tail_seat = NIL, tickets, repairer = NIL, served = NIL;
-bool gate, frozen, dirty, open, wish, unchanged[N], unprepared;
+byte head = NIL, tail = NIL, tail_seat = NIL, tickets, repairer = NIL, served = EXCLUSIVE, sole = NIL, wish;
+bool gate, frozen, dirty, open, unchanged[N], unprepared;
 
 /* The repairer's own variables; there is one repairer at a time. The sets have a bit for each seat. */
 byte horizon, holders, waiters, relays, entered, claims, specials, grants, preparers, seen[N], seen_ticket[N], seen_served;
-bool quiet, managed, opens, wished, young, seen_unprepared;
+byte wished, opens_to = NIL;
+bool quiet, managed, opens, young, seen_unprepared;
 
 /* Seen by the checks only (dead stands for the kernel's answer to a liveness probe). */
 bool stalled, dead[N], inside[N], queued[N], done[N], in_queue[2 * N], in_hand[2 * N];
@@ -130,7 +134,7 @@ inline observe(s) {
        :: state[s] == WAITING -> waiters = waiters | bit(s); specials = specials | (special[s] << s); seen_ticket[s] = ticket[s]
        :: else ->
           holders = holders | bit(s); preparers = preparers | (prepares[s] << s); relays = relays | ((state[s] == RELAY) << s);
-          claims = claims | ((state[s] == CLAIM) << s); entered = entered | ((state[s] == CLAIM || state[s] == HELD) << s)
+          claims = claims | ((state[s] == CLAIM) << s); entered = entered | bit(s)
        fi
     fi
   }
@@ -230,7 +234,8 @@ inline forget_requests() {
 
 inline end_round() {
   forget_requests(); for (j : 0 .. N - 1) { renewed[j] = false }
-  holders = 0; waiters = 0; relays = 0; grants = 0; preparers = 0; quiet = false; managed = false; opens = false; wished = false
+  holders = 0; waiters = 0; relays = 0; grants = 0; preparers = 0; quiet = false; managed = false; opens = false; wished = 0;
+  opens_to = NIL
 }
 
 /* No live seat is busy, so nobody else reads nodes: only the observations and the grants interleave. */
@@ -252,7 +257,12 @@ inline rebuild() {
   d_step {
 #endif
     if
-    :: quiet -> plan(); opens = wished && !managed && count > 0 && count == listed && seen[order[0]] == seen_served; relink()
+    :: quiet ->
+       plan();
+       opens = wished && !managed && count > 0 && count == listed;
+       opens = opens && (wished & SOLE -> count == 1 || BUG == 10 : seen[order[0]] == seen_served);
+       opens_to = (opens && (wished & SOLE) -> order[0] : NIL);
+       relink()
     :: else
     fi;
     forget_requests()
@@ -270,11 +280,11 @@ inline repair() {
     :: !force && !dirty && repairer == NIL -> ok = false
     :: else ->
        for (j : 0 .. N - 1) { unchanged[j] = false }
-       frozen = true; open = false; wish = wish || wishing;
+       frozen = true; open = false; sole = NIL; wish = wish | wishing;
        if :: repairer == NIL -> repairer = id; dirty = false; wished = wish; ok = true :: else -> dirty = true; ok = false fi;
        if :: publishing -> queued[id] = state[id] == WAITING :: else fi      /* its doorway ends with the freeze */
     fi;
-    force = false; wishing = false; publishing = false
+    force = false; wishing = 0; publishing = false
   }
   do
   :: !ok -> break
@@ -284,7 +294,8 @@ inline repair() {
      if
      :: d_step { dirty -> end_round(); dirty = false; wished = wish; ok = true }
      :: d_step { dirty -> end_round(); repairer = NIL; ok = true }; each_seat(nudge); ok = false; break
-     :: d_step { !dirty -> repairer = NIL; frozen = !quiet || managed || opens; dirty = !quiet; open = opens; wish = wish && !quiet; end_round() }; break
+     :: d_step { !dirty -> repairer = NIL; frozen = !quiet || managed || opens; dirty = !quiet; open = opens; sole = opens_to;
+                 wish = (quiet -> 0 : wish); end_round() }; break
      fi
   od;
   skip
@@ -303,8 +314,8 @@ inline repair() {
 #define NEXT 4
 
 proctype client(byte id; byte rounds) ALIVE {
-  byte n = NIL, h, who, pred, pred_seat, then;
-  bool ok, force, wishing, publishing, polite;
+  byte n = NIL, h, who, pred, pred_seat, then, wishing;
+  bool ok, force, publishing, polite;
   { skip;
 request:
   atomic {
@@ -322,8 +333,11 @@ request:
 arrive:
   if
   :: special[id] || frozen -> goto publish
-  :: d_step { !special[id] && open -> unchanged[id] = true };                /* enter_open */
-     if :: served == key(id) :: else -> unchanged[id] = false; goto publish fi;
+  :: d_step { !special[id] && open -> unchanged[id] = true; who = sole };    /* enter_open */
+     if
+     :: d_step { who == id || (who == NIL && served == want[id]) -> who = 0 }
+     :: else -> d_step { unchanged[id] = false; who = 0 }; goto publish
+     fi;
      d_step { renew(id, CLAIM) };
      if
      :: d_step { unchanged[id] || BUG == 7 -> unchanged[id] = false }; goto enter
@@ -394,6 +408,10 @@ mend: skip;
   fi;
 
 enter: skip;
+#if WISHES
+  if :: d_step { state[id] == GRANTED && open -> forget(id); skip }; goto leave :: skip fi;   /* cancel gives a grant back */
+  skip;
+#endif
   d_step {
     state[id] = HELD; unlinked[id] = false; nudged[id] = false; ticket[id] = 0; inside[id] = true;
     for (j : 0 .. N - 1) {
@@ -412,15 +430,19 @@ enter: skip;
   :: else -> served = want[id]
   fi;
 #elif WISHES || BATCHING
-  d_step { served = (want[id] == EXCLUSIVE && served >= EXCLUSIVE -> served : want[id]) };
+  served = want[id];
 #endif
 #if WISHES
-  if :: d_step { wishes < WISHES && !prepares[id] -> wishes++; served = key(id); force = true; wishing = true; then = HOLD }; goto mend :: skip fi;
+  if
+  :: d_step { wishes < WISHES && !prepares[id] && want[id] != EXCLUSIVE -> wishes++; force = true; wishing = WISH; then = HOLD }; goto mend
+  :: d_step { wishes < WISHES && !prepares[id] -> wishes++; force = true; wishing = WISH | SOLE; then = HOLD }; goto mend
+  :: skip
+  fi;
 #endif
 hold:
   if :: STAY -> goto stop :: inside[id] = false fi;
 
-  /* leave */
+leave:
   if
   :: frozen ->
      d_step { only(id, IDLE) };
@@ -481,8 +503,8 @@ stop: done[id] = true;
 
 /* Kills a client at any step. Later a patrol, the daemon's or a waiter's, notices that, or a stalled waiter. */
 proctype patrol(byte id) ALIVE {
-  byte left = CRASHES, patrols = PATROLS, victim;
-  bool ok, force, wishing, publishing;
+  byte left = CRASHES, patrols = PATROLS, victim, wishing;
+  bool ok, force, publishing;
   do
   :: if
      :: d_step { patrols > 0 -> patrols--; force = true }
@@ -494,7 +516,7 @@ proctype patrol(byte id) ALIVE {
         :: d_step { may_die(2) -> left--; victim = 2; dying = victim }
 #endif
         fi;
-        d_step { if :: repairer == victim -> repairer = NIL; dirty = true; wish = false :: else fi };
+        d_step { if :: repairer == victim -> repairer = NIL; dirty = true; wish = 0 :: else fi };
         d_step { gone[victim] = true; victim = 0; force = true }
      fi;
      repair()
