@@ -8,10 +8,12 @@ use super::handle::Handle;
 use super::order::{Claim, Verdict};
 use super::{Queue, notice_deletion};
 use crate::segment::words::{Phase, State, Terms};
-use crate::sys::{MILLISECOND, Nanos, SECOND, unlikely};
+use crate::sys::{MICROSECOND, MILLISECOND, Nanos, SECOND, unlikely};
 
 /// Nobody naps for less, and no two turns are closer.
 pub(super) const SHORTEST_NAP: Nanos = 40 * MILLISECOND;
+/// A generous time for one parked waiter's passage.
+const TURN: Nanos = 50 * MICROSECOND;
 const NAP_PER_WAITER: Nanos = 100 * MILLISECOND;
 const LONGEST_NAP: Nanos = 60 * SECOND;
 /// Long naps end on a multiple of this, so that one wake-up of a processor, or of a listener, serves several.
@@ -34,6 +36,11 @@ fn last_in_line(claims: &[Claim]) -> Option<&Claim> {
 impl Queue<'_> {
     pub(super) fn is_patrol_due(self) -> bool {
         self.at.now().wrapping_sub(self.lock.patrolled.load()) >= SHORTEST_NAP
+    }
+
+    /// Long enough for a moving queue to reach a newcomer, who would otherwise wake twice for each passage.
+    pub(super) fn first_nap(self) -> Nanos {
+        self.lock.crowd.load().saturating_mul(TURN).clamp(SHORTEST_NAP, SECOND)
     }
 
     /// Lets all but the last in line take long naps.

@@ -139,7 +139,7 @@ impl Handle {
         let now = self.at().now();
         if self.wait.started == 0 {
             self.wait.started = now;
-            self.wait.next_patrol = now.saturating_add(SHORTEST_NAP);
+            self.wait.next_patrol = now.saturating_add(self.queue().first_nap());
         }
         now
     }
