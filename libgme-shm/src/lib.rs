@@ -38,20 +38,15 @@
 compile_error!("gme needs 64-bit Linux");
 
 pub mod admin;
-#[cfg(feature = "async")]
-mod asynchronous;
-mod client;
 #[cfg(not(gme_sim))]
 pub mod command;
 mod error;
 #[cfg(not(gme_sim))]
 #[allow(unsafe_code)]
 mod ffi;
-mod lock;
+mod interface;
 mod name;
 mod queue;
-mod raw;
-#[allow(unsafe_code)]
 mod segment;
 #[cfg(gme_sim)]
 pub mod sim;
@@ -59,12 +54,7 @@ pub mod status;
 #[allow(unsafe_code)]
 mod sys;
 
-#[cfg(feature = "async")]
-pub use asynchronous::OwnedGuard;
-pub use client::Client;
 pub use error::{Error, Result, Retirement};
-pub use lock::{Guard, Lock};
+pub use interface::*;
 pub use name::{MAX_NAME, check_lock_name, check_session_name};
-pub use queue::Request;
-pub use raw::RawLock;
 pub use segment::file::{default_segment, segment_path};

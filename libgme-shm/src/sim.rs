@@ -14,7 +14,7 @@ use memmap2::MmapOptions;
 pub use self::inspect::{Field, audit, audit_unused, is_ungranted};
 use crate::admin::Capacity;
 use crate::queue::Step;
-use crate::segment::layout::Seat;
+use crate::segment::format::layout::Seat;
 use crate::segment::{Attachment, Segment, Shape};
 use crate::sys::machine;
 pub use crate::sys::machine::{Op, Spin};

@@ -15,6 +15,8 @@
 //! # }
 //! ```
 
+#[allow(unsafe_code)]
+mod child;
 mod nesting;
 
 use std::ffi::{CString, OsStr, OsString};
@@ -25,9 +27,9 @@ use std::process::ExitStatus;
 pub use nesting::{Holder, may_be_nested};
 
 use crate::RawLock;
+pub use crate::command::child::{Interruption, Signals};
+use crate::command::child::{Program, Witness};
 use crate::segment::file::NameMark;
-use crate::sys::child::{self, Program, Witness};
-pub use crate::sys::child::{Interruption, Signals};
 
 /// Whether a daemon has claimed this segment's name, with or without a file. If so, a retired segment will have a
 /// successor, and a run can wait for it.

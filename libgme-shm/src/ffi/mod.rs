@@ -17,7 +17,7 @@ use std::time::Duration;
 use codes::{Failure, report};
 
 use crate::name::{self, Kind, MAX_NAME};
-use crate::segment::words::Terms;
+use crate::segment::format::words::Terms;
 use crate::sys::unlikely;
 use crate::{Client, Error, RawLock, Request};
 

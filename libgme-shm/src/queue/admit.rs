@@ -5,8 +5,8 @@ use smallvec::SmallVec;
 use super::Queue;
 use super::handle::Handle;
 use crate::segment::Attachment;
-use crate::segment::layout::{Node, Seat};
-use crate::segment::words::{Link, Phase, SeatId, State};
+use crate::segment::format::layout::{Node, Seat};
+use crate::segment::format::words::{Link, Phase, SeatId, State};
 use crate::sys::seam::{self, Knob};
 
 /// Waiters whose state changed while they slept. If the waker dies first, a patrol or their own timer wakes them.

@@ -1,12 +1,12 @@
 //! Arriving: the paper's entry section, and the way around it for when the queue is out of use.
 
-use super::Request;
 use super::admit::Sleepers;
 use super::handle::{Handle, Stage};
 use super::wait::Wait;
+use crate::Request;
 use crate::error::Error;
-use crate::segment::layout::{Lock, Node, Seat};
-use crate::segment::words::{Hand, Link, Phase, State, Terms};
+use crate::segment::format::layout::{Lock, Node, Seat};
+use crate::segment::format::words::{Hand, Link, Phase, State, Terms};
 use crate::sys::machine::{self, Spin};
 use crate::sys::{Nanos, seam, unlikely};
 

@@ -4,7 +4,7 @@
 //! waits: a leaver whose successor has not linked yet marks its place as passed, and uses its other place next time.
 
 use super::handle::Handle;
-use crate::segment::words::{Link, NodeId};
+use crate::segment::format::words::{Link, NodeId};
 use crate::sys::machine::Spin;
 use crate::sys::seam;
 

@@ -3,7 +3,7 @@
 use super::admit::Sleepers;
 use super::handle::{Handle, Stage};
 use crate::error::Error;
-use crate::segment::words::{Hand, Link, NodeId, Phase};
+use crate::segment::format::words::{Hand, Link, NodeId, Phase};
 use crate::sys::unlikely;
 
 impl Handle {

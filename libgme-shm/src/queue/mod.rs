@@ -53,7 +53,6 @@ mod patience;
 mod patrol;
 mod rebuild;
 mod repair;
-mod request;
 mod retire;
 mod session;
 mod spin;
@@ -63,14 +62,13 @@ mod wait;
 
 pub(crate) use handle::Handle;
 pub use order::Reason;
-pub use request::Request;
 pub(crate) use retire::{has_drained, notice_deletion, retire};
 pub(crate) use sweep::sweep;
 #[cfg(any(feature = "async", gme_sim))]
 pub(crate) use wait::Step;
 
-use crate::segment::layout::Lock;
-use crate::segment::words::LockId;
+use crate::segment::format::layout::Lock;
+use crate::segment::format::words::LockId;
 use crate::segment::{Attachment, Place};
 
 /// One lock, as one client sees it. Needs no seat.

@@ -8,8 +8,8 @@ mod properties;
 
 use smallvec::SmallVec;
 
-use crate::segment::layout::{Key, Seat};
-use crate::segment::words::{ClientId, Phase, SeatId, State, Terms};
+use crate::segment::format::layout::{Key, Seat};
+use crate::segment::format::words::{ClientId, Phase, SeatId, State, Terms};
 use crate::sys::Nanos;
 
 /// Why a request may not enter yet.

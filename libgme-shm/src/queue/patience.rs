@@ -6,7 +6,7 @@
 use super::enter::Arrival;
 use super::handle::Handle;
 use super::wait::Step;
-use crate::segment::words::Phase;
+use crate::segment::format::words::Phase;
 use crate::sys::{MICROSECOND, MILLISECOND, Nanos};
 
 /// A crowd naps longer from the start, so that as a whole it looks no more often.

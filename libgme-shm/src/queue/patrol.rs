@@ -7,8 +7,8 @@ use super::handle::Handle;
 use super::order::{self, Claim};
 use super::{Queue, notice_deletion};
 use crate::segment::SeatList;
-use crate::segment::layout::Seat;
-use crate::segment::words::{Owner, Phase, Terms};
+use crate::segment::format::layout::Seat;
+use crate::segment::format::words::{Owner, Phase, Terms};
 use crate::sys::{Nanos, SECOND};
 
 /// A wait this long has the daemon look for a deadlock.

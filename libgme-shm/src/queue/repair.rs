@@ -4,7 +4,7 @@ use super::Queue;
 use super::admit::Sleepers;
 use super::rebuild::Outcome;
 use crate::segment::SeatList;
-use crate::segment::words::{Control, Phase, State};
+use crate::segment::format::words::{Control, Phase, State};
 use crate::sys::seam::{self, Knob};
 
 /// Others can dirty the lock for ever, and the repairer may have a deadline, or be leaving.

@@ -3,7 +3,7 @@
 use super::Queue;
 use crate::error::Retirement;
 use crate::segment::Attachment;
-use crate::segment::layout::Seat;
+use crate::segment::format::layout::Seat;
 
 /// From now on every rebuild expels the waiters and keeps its lock frozen. The first reason given stands.
 pub(super) fn declare(at: &Attachment, why: Retirement) {

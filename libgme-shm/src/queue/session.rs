@@ -3,7 +3,7 @@
 use super::handle::Handle;
 use crate::error::Error;
 use crate::name::{self, Kind, MAX_NAME};
-use crate::segment::layout::Key;
+use crate::segment::format::layout::Key;
 
 /// The session that a handle named last, so that naming it again costs a comparison.
 pub(super) struct Session {

@@ -5,7 +5,7 @@
 //! a whole time slice. So a handle that yields in vain does without for a while.
 
 use super::handle::Handle;
-use crate::segment::words::{Phase, State};
+use crate::segment::format::words::{Phase, State};
 use crate::sys::machine::Spin;
 use crate::sys::{MICROSECOND, MILLISECOND, Nanos, SECOND, seam};
 

@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 
 use super::Queue;
-use crate::segment::words::{ClientId, Control, LockId, Owner, SeatId};
+use crate::segment::format::words::{ClientId, Control, LockId, Owner, SeatId};
 use crate::segment::{Attachment, SeatList};
 
 /// Probes every client that has a seat. Returns how many seats and slots it found to be gone; a repair that another

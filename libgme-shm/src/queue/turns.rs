@@ -7,7 +7,7 @@ use super::admit::Sleepers;
 use super::handle::Handle;
 use super::order::{Claim, Verdict};
 use super::{Queue, notice_deletion};
-use crate::segment::words::{Phase, State, Terms};
+use crate::segment::format::words::{Phase, State, Terms};
 use crate::sys::{MICROSECOND, MILLISECOND, Nanos, SECOND, unlikely};
 
 /// Nobody naps for less, and no two turns are closer.

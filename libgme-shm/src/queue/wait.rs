@@ -3,7 +3,7 @@
 use super::handle::{Handle, Stage};
 use super::turns::SHORTEST_NAP;
 use crate::error::Error;
-use crate::segment::words::{Owner, Phase, State, Terms};
+use crate::segment::format::words::{Owner, Phase, State, Terms};
 use crate::sys::{MILLISECOND, Nanos};
 
 /// How long a try that could enter waits for a repair that another process is holding up.

@@ -13,9 +13,9 @@ use std::task::Waker;
 
 use nix::sys::signal::{SigSet, SigmaskHow};
 
-use super::words::{SeatId, State};
-use super::{Attachment, Place};
 use crate::error::Error;
+use crate::segment::format::words::{SeatId, State};
+use crate::segment::{Attachment, Place};
 use crate::sys::{MILLISECOND, Nanos};
 
 /// The thread sleeps no longer than this, and ends after being idle as long.

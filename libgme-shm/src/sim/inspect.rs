@@ -8,8 +8,8 @@ use super::Memory;
 use crate::Client;
 use crate::queue::Queue;
 use crate::segment::SeatList;
-use crate::segment::layout::{Lock, Node, Seat};
-use crate::segment::words::{Control, Entry, Hand, Link, Phase, SeatId, State};
+use crate::segment::format::layout::{Lock, Node, Seat};
+use crate::segment::format::words::{Control, Entry, Hand, Link, Phase, SeatId, State};
 use crate::sys::word::Bits;
 
 /// The words that carry the protocol.

@@ -8,8 +8,8 @@ use crate::admin::Capacity;
 use crate::queue::Queue;
 use crate::queue::order::{self, Claim, Verdict};
 use crate::segment::file::own_segment;
-use crate::segment::layout::{Seat, Tally, VERSION};
-use crate::segment::words::{ClientId, Phase, SeatId, State, Terms};
+use crate::segment::format::layout::{Seat, Tally, VERSION};
+use crate::segment::format::words::{ClientId, Phase, SeatId, State, Terms};
 use crate::segment::{Attachment, SeatList};
 
 /// Each probe walks the kernel's list of clients, so probing all would be quadratic. The rest pass for alive.

@@ -1,7 +1,5 @@
 //! What the library asks of the processor and the kernel. Nothing here knows of segments or queues.
 
-#[cfg(not(gme_sim))]
-pub(crate) mod child;
 pub(crate) mod fork;
 pub(crate) mod identity;
 pub(crate) mod machine;

@@ -1,4 +1,4 @@
-//! The finder on made-up snapshots. `tests/tests/view_deadlocks.rs` has real threads and commands.
+//! The finder on made-up snapshots. `tests/view/deadlocks.rs` has real threads and commands.
 
 use std::time::Duration;
 

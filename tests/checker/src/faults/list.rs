@@ -41,7 +41,7 @@ pub const FAULTS: &[Fault] = faults! {
     Schedules "batch-passes-overdue" in "queue/order.rs": ">= policy.batch" => "== u64::MAX";
     Schedules "failed-setup-counts" in "queue/order.rs": "policy.unprepared ||" => "";
     Schedules "death-leaves-no-mark" in "queue/rebuild.rs": "self.mark(seat, Fate::Holding)" => "()";
-    Schedules "election-ignores-rivals" in "segment/directory.rs": "rival != id" => "false";
-    Schedules "full-while-being-named" in "segment/directory.rs": "NAPS: u32 = 100" => "NAPS: u32 = 0";
+    Schedules "election-ignores-rivals" in "segment/tables/directory.rs": "rival != id" => "false";
+    Schedules "full-while-being-named" in "segment/tables/directory.rs": "NAPS: u32 = 100" => "NAPS: u32 = 0";
     Schedules "stray-seats-leak" in "queue/sweep.rs": "seat.owner.store(Owner::empty())" => "()";
 };

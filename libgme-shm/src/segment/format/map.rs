@@ -7,11 +7,11 @@ use std::sync::Arc;
 use memmap2::MmapRaw;
 use siphasher::sip128::{Hasher128, SipHasher13};
 
-use super::Attachment;
 use super::layout::{Header, Key, Lock, Node, Seat};
 use super::shape::Shape;
 use super::words::{Entry, LockId, NodeId, SeatId};
 use crate::error::Flaw;
+use crate::segment::Attachment;
 use crate::sys::word::Word;
 
 /// A mapped segment. Invariant: the tables that `shape` describes lie within `map`.
@@ -130,7 +130,7 @@ unsafe impl Send for Place {}
 unsafe impl Sync for Place {}
 
 impl Place {
-    pub(super) fn new(at: &Arc<Attachment>, lock_id: LockId, seat_id: SeatId) -> Option<Self> {
+    pub fn new(at: &Arc<Attachment>, lock_id: LockId, seat_id: SeatId) -> Option<Self> {
         let (lock, seat) = (at.lock(lock_id)?.into(), at.seat(seat_id)?.into());
         Some(Self { at: Arc::clone(at), lock, seat, lock_id, seat_id })
     }

@@ -9,10 +9,10 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::directory::ATTEMPTS;
-use super::layout::{Key, Seat};
-use super::words::{Hand, LockId, Owner, Phase, SeatId};
-use super::{Attachment, Place};
 use crate::error::Error;
+use crate::segment::format::layout::{Key, Seat};
+use crate::segment::format::words::{Hand, LockId, Owner, Phase, SeatId};
+use crate::segment::{Attachment, Place};
 use crate::sys::numa;
 
 /// Room for a few, so that the repairs of an uncontended lock do not allocate.

@@ -8,11 +8,11 @@ use gme_tests::built::repository;
 const SOURCE: &str = "libgme-shm/src/";
 /// Beside `queue/`, the files that write to a segment that others can see.
 const OTHER_FILES: [&str; 5] = [
-    "segment/attachment.rs",
-    "segment/deaths.rs",
-    "segment/directory.rs",
-    "segment/seats.rs",
-    "segment/text.rs",
+    "segment/file/attachment.rs",
+    "segment/tables/deaths.rs",
+    "segment/tables/directory.rs",
+    "segment/tables/seats.rs",
+    "segment/format/text.rs",
 ];
 /// The methods that write: those of `Word`, and one of the directory.
 const WRITES: [&str; 10] =

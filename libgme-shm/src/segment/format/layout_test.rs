@@ -9,8 +9,8 @@ use memmap2::MmapMut;
 use super::layout::*;
 use super::shape::{Capacity, Shape};
 use super::words::*;
-use super::{DAEMON_BYTE, Fate, Segment};
 use crate::Retirement;
+use crate::segment::{DAEMON_BYTE, Fate, Segment};
 use crate::sys::word::Bits;
 
 /// The fields that the source gives a record, apart from its reserved room.
@@ -118,7 +118,7 @@ fn names_are_hashed_and_stored_as_they_were() {
     let shape = Shape::new(Capacity { locks: 1, seats: 1 }, &[0], 4096).unwrap();
     let segment = Segment::format(MmapMut::map_anon(shape.bytes()).unwrap().into(), &shape, [1, 2]).unwrap();
     assert_eq!(segment.key("llama"), Key(0x4a0c_1a60_f05a_a781, 0xa431_463a_8b18_f7d8));
-    assert_eq!(super::file::name_byte("system"), 0x1417_c72e_632d_e303);
+    assert_eq!(crate::segment::file::name_byte("system"), 0x1417_c72e_632d_e303);
 
     segment.lock(LockId(0)).unwrap().name.write("abcdefghi");
     // SAFETY: the name lies within the mapping, is aligned, and has no other user.

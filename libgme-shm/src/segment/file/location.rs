@@ -114,7 +114,7 @@ fn cure(metadata: &Metadata) -> String {
 }
 
 /// The byte of the directory that stands for a segment's name.
-pub(super) fn name_byte(name: &str) -> u64 {
+pub(crate) fn name_byte(name: &str) -> u64 {
     let mut hasher = SipHasher13::new();
     hasher.write(name.as_bytes());
     hasher.finish() >> 2

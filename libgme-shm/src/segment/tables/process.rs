@@ -1,6 +1,7 @@
 //! A client's description of itself, as another client should understand it.
 
-use super::{Attachment, layout};
+use crate::segment::Attachment;
+use crate::segment::format::layout;
 
 /// A process that uses a segment, by its own account.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -26,7 +26,7 @@ fn succeed_silently(command: &mut Command) {
 }
 
 pub fn source(name: &str) -> PathBuf {
-    built::repository().join("tests/tests/languages").join(name)
+    built::repository().join("tests/languages").join(name)
 }
 
 impl Object {

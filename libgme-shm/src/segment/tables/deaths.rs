@@ -1,8 +1,8 @@
 //! A ring of the latest deaths. Whoever repairs writes it, and the daemon reads it for its log.
 
-use super::Attachment;
-use super::Process;
-use super::layout::{DEATHS, DeathRecord, Lock, Seat};
+use crate::segment::Attachment;
+use crate::segment::Process;
+use crate::segment::format::layout::{DEATHS, DeathRecord, Lock, Seat};
 
 /// What a client was doing when it ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

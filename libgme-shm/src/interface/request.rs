@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::segment::words::Terms;
+use crate::segment::format::words::Terms;
 use crate::sys::{Nanos, nanos};
 
 /// A request for a lock: with whom to share it, how long to wait, and on what terms.

@@ -10,10 +10,10 @@
 //! left no rival. Of two candidates, the scan for the later one finds the earlier, and either withdraws it or yields.
 //! Anyone may finish an election, so a process that stops or dies here holds up nobody.
 
-use super::Attachment;
-use super::layout::{Key, Lock};
-use super::words::{Entry, LockId};
 use crate::error::Error;
+use crate::segment::Attachment;
+use crate::segment::format::layout::{Key, Lock};
+use crate::segment::format::words::{Entry, LockId};
 use crate::sys::MILLISECOND;
 use crate::sys::word::Word;
 

@@ -6,11 +6,11 @@ use std::time::{Duration, Instant};
 
 use memmap2::MmapRaw;
 
-use super::file::{self, NameMark};
-use super::layout::{self, BELLS};
-use super::words::{CLIENT_MASK, ClientId};
-use super::{Draft, Segment, random};
+use super::location::{self, NameMark};
 use crate::error::{Error, Retirement};
+use crate::segment::format::layout::{self, BELLS};
+use crate::segment::format::words::{CLIENT_MASK, ClientId};
+use crate::segment::{Draft, Segment, random};
 use crate::sys::identity::Identity;
 use crate::sys::presence::{Probe, Token};
 use crate::sys::word::Word;
@@ -30,7 +30,7 @@ pub(crate) struct Attachment {
     pub probe: Option<Probe>,
     pub token: Token,
     #[cfg(feature = "async")]
-    pub listener: super::listener::Listener,
+    pub listener: crate::segment::listener::Listener,
 }
 
 impl Deref for Attachment {
@@ -49,7 +49,7 @@ fn new_id(segment: &Segment) -> ClientId {
 impl Attachment {
     /// Attaches to an existing segment, retired or not.
     pub fn open(name: &str) -> Result<Self, Error> {
-        let (file, path) = file::open(name)?;
+        let (file, path) = location::open(name)?;
         let map = MmapRaw::map_raw(&file).map_err(|source| Error::system(format!("map {path:?}"), source))?;
         let segment = Arc::new(Segment::new(map).map_err(|flaw| flaw.of(&path))?);
         let id = new_id(&segment);
@@ -85,7 +85,7 @@ impl Attachment {
                 if let Error::NoSegment { .. } = error {
                     error = Error::Retired { name: name.into(), why: Retirement::Deleted };
                 }
-            } else if matches!(error, Error::NoSegment { .. }) && name == file::own_segment() {
+            } else if matches!(error, Error::NoSegment { .. }) && name == location::own_segment() {
                 match Draft::for_client(name).and_then(Draft::publish) {
                     Ok(_) if !late => continue,
                     Ok(_) => return Self::open(name),

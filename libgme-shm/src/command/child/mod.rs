@@ -4,7 +4,7 @@
 //!
 //! | Killed | What keeps the client's byte locked |
 //! |---|---|
-//! | nobody | this process's [token](super::presence::Token) |
+//! | nobody | this process's [token](crate::sys::presence::Token) |
 //! | this process | the same token, since the [keeper] shares the address space |
 //! | the keeper too | the child's own [`Witness`], unless the child closes it |
 //!

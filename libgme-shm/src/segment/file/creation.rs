@@ -14,12 +14,12 @@ use nix::errno::Errno;
 use nix::fcntl::{AT_FDCWD, AtFlags, posix_fallocate};
 use nix::unistd::linkat;
 
-use super::file::{DIRECTORY, segment_path};
-use super::shape::{Capacity, Shape};
-use super::words::Control;
-use super::{Attachment, Segment};
+use super::location::{DIRECTORY, segment_path};
 use crate::error::Error;
 use crate::name::{self, Kind};
+use crate::segment::format::words::Control;
+use crate::segment::format::{Capacity, Shape};
+use crate::segment::{Attachment, Segment};
 use crate::sys::{nanos, numa};
 
 /// A complete segment that no client can find yet. Dropping it, or dying with it, leaves nothing behind.

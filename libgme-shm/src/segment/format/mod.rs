@@ -1,0 +1,15 @@
+//! Layout 1: which word lies where, and what its bits mean. `docs/format.md` is the specification.
+
+pub(crate) mod layout;
+#[cfg(test)]
+#[allow(unsafe_code)]
+mod layout_test;
+#[allow(unsafe_code)]
+mod map;
+mod shape;
+mod text;
+pub(crate) mod words;
+
+pub(crate) use map::{Place, Segment};
+pub use shape::Capacity;
+pub(crate) use shape::Shape;

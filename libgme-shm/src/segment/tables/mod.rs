@@ -1,0 +1,10 @@
+//! The tables that all clients share: locks by name, each lock's seats, and the latest deaths.
+
+mod deaths;
+mod directory;
+mod process;
+mod seats;
+
+pub use deaths::{Death, Fate};
+pub use process::Process;
+pub(crate) use seats::SeatList;
