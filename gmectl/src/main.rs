@@ -15,6 +15,7 @@ mod man;
 mod metrics;
 mod output;
 mod run;
+mod segment;
 mod set;
 mod status;
 mod time;
@@ -25,25 +26,11 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
-use crate::cli::{Cli, Command};
+use crate::cli::Cli;
 
 fn main() -> ExitCode {
     match Cli::try_parse() {
-        Ok(cli) => dispatch(cli).unwrap_or_else(|error| exit::report(&error)),
+        Ok(cli) => cli::dispatch(cli).unwrap_or_else(|error| exit::report(&error)),
         Err(error) => exit::report_usage(&error),
-    }
-}
-
-fn dispatch(Cli { segment, command }: Cli) -> exit::Outcome {
-    match command {
-        Command::Run(args) => run::run(&segment, &args),
-        Command::Set(args) => set::run(&segment.name()?, &args),
-        Command::Demo => demo::run(),
-        Command::Status(args) => status::run(&segment.name()?, &args),
-        Command::Top(args) => top::run(&segment.name()?, &args),
-        Command::Metrics => metrics::run(&segment.name()?),
-        Command::Doctor(args) => doctor::run(&segment.name()?, &args),
-        Command::Completions(args) => completions::run(&args),
-        Command::Man(args) => man::run(&args),
     }
 }

@@ -5,9 +5,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Context;
-use clap::CommandFactory;
 
-use crate::cli::Cli;
 use crate::exit::Outcome;
 
 #[derive(clap::Args)]
@@ -17,9 +15,9 @@ pub struct Args {
     directory: PathBuf,
 }
 
-pub fn run(Args { directory }: &Args) -> Outcome {
+pub fn run(Args { directory }: &Args, command: clap::Command) -> Outcome {
     fs::create_dir_all(directory)
-        .and_then(|()| clap_mangen::generate_to(Cli::command(), directory))
+        .and_then(|()| clap_mangen::generate_to(command, directory))
         .with_context(|| format!("cannot write the man pages to {directory:?}"))?;
     Ok(ExitCode::SUCCESS)
 }

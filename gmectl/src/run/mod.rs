@@ -13,10 +13,10 @@ use gme_shm::command::{Ended, Job, Signals};
 
 pub use args::Args;
 
-use crate::cli::Segment;
 use crate::exit::{self, Outcome};
 use crate::interrupt;
 use crate::output::note;
+use crate::segment::Segment;
 
 /// What was asked for, checked.
 struct Run<'a> {
