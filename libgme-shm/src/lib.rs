@@ -40,10 +40,13 @@ compile_error!("gme needs 64-bit Linux");
 pub mod admin;
 #[cfg(not(gme_sim))]
 pub mod command;
+pub mod condition;
 mod error;
 #[cfg(not(gme_sim))]
 #[allow(unsafe_code)]
 mod ffi;
+#[cfg(not(gme_sim))]
+pub mod file_lock;
 mod interface;
 mod name;
 mod queue;

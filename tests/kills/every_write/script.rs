@@ -109,5 +109,6 @@ pub fn scenes() -> Vec<Scene> {
         let steps = script.split([';', '\n']).filter(|step| !step.trim().is_empty());
         Scene { title, steps: steps.map(Step::parse).collect() }
     };
-    include_str!("scenes.txt").split("\n\n").skip(1).map(scene).collect()
+    let files = [include_str!("table_scenes.txt"), include_str!("scenes.txt")];
+    files.iter().flat_map(|file| file.split("\n\n").skip(1)).map(scene).collect()
 }

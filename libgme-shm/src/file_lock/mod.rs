@@ -1,0 +1,1 @@
+//! The kernel's file locks, taken in arrival order.

@@ -1,0 +1,1 @@
+//! `gmectl flock`, as a script meets it.
