@@ -47,15 +47,20 @@ mod error;
 mod ffi;
 #[cfg(not(gme_sim))]
 pub mod file_lock;
+mod handle;
 mod interface;
+mod liveness;
 mod name;
 mod queue;
+mod repair;
+mod route;
 mod segment;
 #[cfg(gme_sim)]
 pub mod sim;
 pub mod status;
 #[allow(unsafe_code)]
 mod sys;
+mod waiting;
 
 pub use error::{Error, Result, Retirement};
 pub use interface::*;

@@ -1,4 +1,4 @@
-//! The other side of the seam, compiled only with `--cfg gme_sim`: the shipped lock on a machine of the test's making.
+//! The other side of the hooks, compiled only with `--cfg gme_sim`: the shipped lock on a machine of the test's making.
 
 mod inspect;
 
@@ -16,9 +16,9 @@ use crate::admin::Capacity;
 use crate::queue::Step;
 use crate::segment::format::layout::Seat;
 use crate::segment::{Attachment, Segment, Shape};
+pub use crate::sys::hooks::Knob;
 use crate::sys::machine;
 pub use crate::sys::machine::{Op, Spin};
-pub use crate::sys::seam::Knob;
 use crate::{Client, Error, RawLock, Result};
 
 /// Stands in for the processor and the kernel, on one thread. Each method defaults to the real thing.

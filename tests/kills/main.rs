@@ -1,6 +1,6 @@
 //! Real kills: SIGKILL and SIGSTOP at every shared write of the protocol, and a storm of both.
 //!
-//! The library that ships has no fail points. A victim runs the same source with its seam open, on the same segment
+//! The library that ships has no fail points. A victim runs the same source with its hooks on, on the same segment
 //! as the processes that run the real thing.
 
 #![allow(clippy::duplicate_mod, reason = "`either` is compiled against each of the two libraries")]

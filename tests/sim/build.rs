@@ -1,4 +1,4 @@
-//! Opens the seam.
+//! Turns the hooks on.
 
 fn main() {
     println!("cargo::rustc-cfg=gme_sim");

@@ -2,17 +2,17 @@
 
 use smallvec::SmallVec;
 
-use super::Queue;
-use super::handle::Handle;
+use crate::handle::Handle;
+use crate::queue::Queue;
 use crate::segment::Attachment;
 use crate::segment::format::layout::{Node, Seat};
 use crate::segment::format::words::{Link, Phase, SeatId, State};
-use crate::sys::seam::{self, Knob};
+use crate::sys::hooks::{self, Knob};
 
 /// Waiters whose state changed while they slept. If the waker dies first, a patrol or their own timer wakes them.
 #[derive(Default)]
 #[must_use]
-pub(super) struct Sleepers(SmallVec<[(SeatId, bool); 4]>);
+pub(crate) struct Sleepers(SmallVec<[(SeatId, bool); 4]>);
 
 impl Sleepers {
     /// Notes the seat if `before`, the state just replaced, says that its owner sleeps.
@@ -56,15 +56,15 @@ fn hand_over(seat: &Seat) -> bool {
 impl Queue<'_> {
     /// Marks `node` as entered, and admits a successor of its session that linked first.
     #[inline]
-    pub(super) fn enable(self, node: &Node, sleepers: &mut Sleepers) -> Option<()> {
+    pub(crate) fn enable(self, node: &Node, sleepers: &mut Sleepers) -> Option<()> {
         let link = node.link.set(Link::ENABLED);
         if link.contains(Link::SAME) { self.admit(link, sleepers) } else { Some(()) }
     }
 
     /// For a waiter that is not spinning the caller carries on itself: waiting for each to be scheduled in turn
     /// would start a convoy that one busy session never gets out of.
-    pub(super) fn admit(self, mut next: Link, sleepers: &mut Sleepers) -> Option<()> {
-        for _ in 0..seam::knob(Knob::Walk, self.at.shape.seat_slots().into()) {
+    pub(crate) fn admit(self, mut next: Link, sleepers: &mut Sleepers) -> Option<()> {
+        for _ in 0..hooks::knob(Knob::Walk, self.at.shape.seat_slots().into()) {
             let (id, seat) = (next.seat(), self.at.seat(next.seat())?);
             if next.contains(Link::ALONE) {
                 next = Link::empty();
@@ -87,7 +87,7 @@ impl Queue<'_> {
 
 impl Handle {
     /// Passes the grant on. If a repair has begun, or has turned `Relay` into `Granted`, it does that instead.
-    pub(super) fn relay(&self) {
+    pub(crate) fn relay(&self) {
         let (seat, mut sleepers) = (self.seat(), Sleepers::default());
         seat.busy.publish(1);
         let ours = !self.lock().control.load().is_frozen() && seat.state.load().is(Phase::Relay);

@@ -1,17 +1,17 @@
 //! Arriving: the paper's entry section, and the way around it for when the queue is out of use.
 
-use super::admit::Sleepers;
-use super::handle::{Handle, Stage};
-use super::wait::Wait;
 use crate::Request;
 use crate::error::Error;
+use crate::handle::{Handle, Stage};
+use crate::queue::admit::Sleepers;
 use crate::segment::format::layout::{Lock, Node, Seat};
 use crate::segment::format::words::{Hand, Link, Phase, State, Terms};
 use crate::sys::machine::{self, Spin};
-use crate::sys::{Nanos, seam, unlikely};
+use crate::sys::{Nanos, hooks, unlikely};
+use crate::waiting::steps::Wait;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Arrival {
+pub(crate) enum Arrival {
     Inside,
     Queued,
     /// A polite request would have had to wait, and has not queued.
@@ -21,7 +21,7 @@ pub(super) enum Arrival {
 
 /// Becomes a holder, whose death sets the holder-died mark. Returns the count of marks of which it is thereby told.
 #[inline(always)]
-pub(super) fn take_up(lock: &Lock, seat: &Seat, held: State) -> u64 {
+pub(crate) fn take_up(lock: &Lock, seat: &Seat, held: State) -> u64 {
     let marked = lock.marked.load();
     seat.tally.passages.count(1);
     seat.state.store(held);
@@ -42,14 +42,14 @@ impl Handle {
         self.check_idle()?;
         self.seat().thread.store(machine::thread());
         // Reading even the coarse clock would be a third of this path. So a seat's age may be a second too great.
-        if unlikely(!request.is_plain() || self.described != Some(seam::second()) || !self.enter_open()) {
+        if unlikely(!request.is_plain() || self.described != Some(hooks::second()) || !self.enter_open()) {
             return self.arrive(*request);
         }
         Ok(true)
     }
 
     #[inline(always)]
-    pub(super) fn check_idle(&self) -> Result<(), Error> {
+    pub(crate) fn check_idle(&self) -> Result<(), Error> {
         self.at().check_process()?;
         if unlikely(self.stage != Stage::Idle) { Err(Error::AlreadyHeld) } else { Ok(()) }
     }
@@ -61,7 +61,7 @@ impl Handle {
         self.look_around_if_slow(now);
         self.seat().since.store(now);
         self.seat().terms.store(request.terms);
-        self.described = request.is_plain().then(seam::second);
+        self.described = request.is_plain().then(hooks::second);
     }
 
     #[inline(never)]
@@ -93,7 +93,7 @@ impl Handle {
     /// Gives a repair a moment to end. If every arrival dirtied it at once, a busy lock might never thaw.
     #[cold]
     fn enqueue_after_thaw(&mut self, polite: bool) -> Arrival {
-        seam::spin_until(Spin::Thaw, || self.lock().control.load().repairer().is_none());
+        hooks::spin_until(Spin::Thaw, || self.lock().control.load().repairer().is_none());
         if self.enter_open() { Arrival::Inside } else { self.enqueue(polite) }
     }
 
@@ -128,19 +128,19 @@ impl Handle {
     }
 
     /// Waits by ticket alone, for a rebuild to grant the request or give it a node.
-    pub(super) fn publish(&self, deadline: Nanos) {
+    pub(crate) fn publish(&self, deadline: Nanos) {
         let seat = self.seat();
         seat.deadline.store(deadline);
         seat.ticket.store(self.lock().tickets.add(1));
         // A death before the freeze leaves a waiter that the next rebuild queues, and a patrol removes.
         seat.state.store(seat.state.load().next(Phase::Waiting) | State::UNLINKED);
         self.queue().force();
-        seam::doorway_done();
+        hooks::doorway_done();
     }
 
     /// Joins the queue; if `polite`, only where that means no wait.
     #[inline(always)]
-    pub(super) fn enqueue(&mut self, polite: bool) -> Arrival {
+    pub(crate) fn enqueue(&mut self, polite: bool) -> Arrival {
         let (lock, seat) = (self.lock(), self.seat());
         if lock.control.load().is_frozen() {
             return Arrival::Frozen;
@@ -163,7 +163,7 @@ impl Handle {
 
     /// Invariant 2. Sleepers are woken last, since one of them may take this thread's processor.
     #[inline(always)]
-    pub(super) fn stop_being_busy(&self, force: bool, sleepers: &Sleepers) {
+    pub(crate) fn stop_being_busy(&self, force: bool, sleepers: &Sleepers) {
         self.seat().busy.publish(0);
         if force {
             self.queue().force();
@@ -202,7 +202,7 @@ impl Handle {
         if let Some(predecessor) = before.node() {
             let predecessor = self.at().node(predecessor)?;
             seat.ticket.store(lock.tickets.add(1));
-            seam::doorway_done();
+            hooks::doorway_done();
             seat.deadline.store(0);
             seat.state.store(state);
             seat.hand.refresh(hand);
@@ -233,7 +233,7 @@ impl Handle {
 
     /// Takes up a grant.
     #[inline(always)]
-    pub(super) fn enter(&mut self) {
+    pub(crate) fn enter(&mut self) {
         let state = self.seat().state.load();
         self.told.store(take_up(self.lock(), self.seat(), state.only(Phase::Held) | state & State::PREPARE));
         self.stage = Stage::Holding;

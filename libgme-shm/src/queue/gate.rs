@@ -3,15 +3,15 @@
 //! It is a queue lock in the manner of Mellor-Crummey and Scott, so each waiter spins on its own seat. The exit never
 //! waits: a leaver whose successor has not linked yet marks its place as passed, and uses its other place next time.
 
-use super::handle::Handle;
+use crate::handle::Handle;
 use crate::segment::format::words::{Link, NodeId};
+use crate::sys::hooks;
 use crate::sys::machine::Spin;
-use crate::sys::seam;
 
 impl Handle {
     /// Runs `work` inside the gate. Gives up if the gate is slow, since its holder may be stopped or dead; the
     /// caller must then force a repair, which empties the gate.
-    pub(super) fn through_gate<T>(&self, work: impl FnOnce() -> T) -> Option<T> {
+    pub(crate) fn through_gate<T>(&self, work: impl FnOnce() -> T) -> Option<T> {
         let (gate, seat) = (&self.lock().gate, self.seat());
         let side = seat.gate_side.load() % 2;
         let (place, me) =
@@ -24,7 +24,7 @@ impl Handle {
         if let Some(NodeId(side)) = before.node() {
             let passed =
                 self.at().seat(before.seat())?.gate_links.get(side as usize)?.swap(me) == Link::PASSED;
-            if !passed && !seam::spin_until(Spin::Gate, || seat.gate_turn.load() != 0) {
+            if !passed && !hooks::spin_until(Spin::Gate, || seat.gate_turn.load() != 0) {
                 return None;
             }
         }

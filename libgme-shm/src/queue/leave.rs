@@ -1,8 +1,8 @@
 //! Leaving: the paper's exit section, with its reuse of nodes repaired.
 
-use super::admit::Sleepers;
-use super::handle::{Handle, Stage};
 use crate::error::Error;
+use crate::handle::{Handle, Stage};
+use crate::queue::admit::Sleepers;
 use crate::segment::format::words::{Hand, Link, NodeId, Phase};
 use crate::sys::unlikely;
 
@@ -15,7 +15,7 @@ impl Handle {
     }
 
     #[inline(always)]
-    pub(super) fn leave(&mut self) {
+    pub(crate) fn leave(&mut self) {
         self.stage = Stage::Idle;
         let (control, state) = (&self.lock().control, &self.seat().state);
         if unlikely(!control.load().is_frozen()) {

@@ -42,34 +42,21 @@
 //!    left. That only keeps others out. The seat learns of it from `RELINKED` before it uses a node; the closer gives
 //!    the write a moment to land; and should that not be enough, a patrol finds the waiters stalled.
 
-mod admit;
-mod enter;
+pub(crate) mod admit;
+pub(crate) mod enter;
 mod gate;
-mod handle;
 mod leave;
-mod open;
-pub(crate) mod order;
-mod patience;
-mod patrol;
-mod rebuild;
-mod repair;
-mod retire;
-mod session;
-mod spin;
-mod sweep;
-mod turns;
-mod wait;
 
-pub(crate) use handle::Handle;
-pub use order::Reason;
-pub(crate) use retire::{has_drained, notice_deletion, retire};
-pub(crate) use sweep::sweep;
-#[cfg(any(feature = "async", gme_sim))]
-pub(crate) use wait::Step;
-
+pub(crate) use crate::handle::Handle;
+pub(crate) use crate::liveness::sweep::sweep;
+pub(crate) use crate::repair::order;
+pub use crate::repair::order::Reason;
+pub(crate) use crate::repair::retire::{has_drained, notice_deletion, retire};
 use crate::segment::format::layout::Lock;
 use crate::segment::format::words::LockId;
 use crate::segment::{Attachment, Place};
+#[cfg(any(feature = "async", gme_sim))]
+pub(crate) use crate::waiting::steps::Step;
 
 /// One lock, as one client sees it. Needs no seat.
 #[derive(Clone, Copy)]
@@ -81,7 +68,7 @@ pub(crate) struct Queue<'a> {
 
 impl<'a> Queue<'a> {
     #[inline]
-    fn of(place: &'a Place) -> Self {
+    pub fn of(place: &'a Place) -> Self {
         Self { at: place.at(), id: place.lock_id, lock: place.lock() }
     }
 

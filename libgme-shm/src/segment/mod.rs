@@ -9,8 +9,6 @@
 
 pub(crate) mod file;
 pub(crate) mod format;
-#[cfg(feature = "async")]
-pub(crate) mod listener;
 pub(crate) mod tables;
 
 pub use file::Draft;

@@ -1,4 +1,4 @@
-//! The real atomics, futexes and clocks. The protocol reaches them through [`super::seam`].
+//! The real atomics, futexes and clocks. The protocol reaches them through [`super::hooks`].
 
 use std::sync::atomic::{AtomicU64, Ordering};
 

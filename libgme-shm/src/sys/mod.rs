@@ -1,12 +1,12 @@
 //! What the library asks of the processor and the kernel. Nothing here knows of segments or queues.
 
 pub(crate) mod fork;
+pub(crate) mod hooks;
 pub(crate) mod identity;
 pub(crate) mod machine;
 pub(crate) mod numa;
 pub(crate) mod pages;
 pub(crate) mod presence;
-pub(crate) mod seam;
 pub(crate) mod word;
 
 /// A time or a span in nanoseconds.

@@ -9,7 +9,7 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Release, SeqCst};
 
 use super::machine::Op;
-use super::{Nanos, seam};
+use super::{Nanos, hooks};
 
 /// A value for which every pattern of 64 bits is valid.
 pub(crate) trait Bits: Copy {
@@ -37,7 +37,7 @@ impl<T: Bits> Word<T> {
     #[inline(always)]
     #[cfg_attr(gme_sim, track_caller)]
     fn apply(&self, op: Op) -> T {
-        T::from_word(seam::access(&self.0, op, SeqCst))
+        T::from_word(hooks::access(&self.0, op, SeqCst))
     }
 
     #[inline(always)]
@@ -50,7 +50,7 @@ impl<T: Bits> Word<T> {
     #[inline(always)]
     #[cfg_attr(gme_sim, track_caller)]
     pub fn store(&self, value: T) {
-        seam::access(&self.0, Op::Store(value.to_word()), Release);
+        hooks::access(&self.0, Op::Store(value.to_word()), Release);
     }
 
     /// A write that later loads do not overtake.
@@ -112,11 +112,11 @@ impl<T: Bits> Word<T> {
 
     /// Sleeps while the low 32 bits are those of `seen`, for `span` at most. May return early.
     pub fn wait(&self, seen: T, span: Nanos) {
-        seam::wait(&self.0, seen.to_word(), span);
+        hooks::wait(&self.0, seen.to_word(), span);
     }
 
     pub fn wake(&self) {
-        seam::wake(&self.0);
+        hooks::wake(&self.0);
     }
 }
 

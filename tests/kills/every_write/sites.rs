@@ -6,14 +6,11 @@ use std::sync::LazyLock;
 use gme_tests::built::repository;
 
 const SOURCE: &str = "libgme-shm/src/";
-/// Beside `queue/`, the files that write to a segment that others can see.
-const OTHER_FILES: [&str; 5] = [
-    "segment/file/attachment.rs",
-    "segment/tables/deaths.rs",
-    "segment/tables/directory.rs",
-    "segment/tables/seats.rs",
-    "segment/format/text.rs",
-];
+/// The folders, and then the files, that write to a segment that others can see.
+const ROOMS: [&str; 7] = ["handle", "liveness", "queue", "repair", "route", "segment/tables", "waiting"];
+const OTHER_FILES: [&str; 2] = ["segment/file/attachment.rs", "segment/format/text.rs"];
+/// It needs the feature `async`, and a thread.
+const NOT_IN_THE_SIMULATION: [&str; 1] = ["waiting/listener.rs"];
 /// The methods that write: those of `Word`, and one of the directory.
 const WRITES: [&str; 10] =
     ["replace_entry", "store", "publish", "refresh", "swap", "replace", "add", "set", "update", "count"];
@@ -37,9 +34,12 @@ pub struct Site {
 
 pub static SITES: LazyLock<Vec<Site>> = LazyLock::new(|| {
     let source = repository().join(SOURCE);
-    let queue = source.join("queue").read_dir().expect("the library's source");
-    let mut files: Vec<_> =
-        queue.flatten().map(|file| format!("queue/{}", file.file_name().display())).collect();
+    let files_of = |room| {
+        let files = source.join(room).read_dir().expect("the library's source").flatten();
+        files.map(move |file| format!("{room}/{}", file.file_name().display()))
+    };
+    let mut files: Vec<_> = ROOMS.into_iter().flat_map(files_of).collect();
+    files.retain(|file| !NOT_IN_THE_SIMULATION.contains(&file.as_str()));
     files.extend(OTHER_FILES.map(String::from));
     files.sort();
     files.iter().flat_map(|file| scan(&source, file)).collect()

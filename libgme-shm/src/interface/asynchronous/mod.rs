@@ -2,7 +2,7 @@
 //!
 //! The task that polls a request does all of its work, patrols included. The client's [`Listener`] only tells it when.
 //!
-//! [`Listener`]: crate::segment::listener::Listener
+//! [`Listener`]: crate::waiting::listener::Listener
 
 mod owned;
 

@@ -14,7 +14,7 @@ use crate::segment::{Draft, Segment, random};
 use crate::sys::identity::Identity;
 use crate::sys::presence::{Probe, Token};
 use crate::sys::word::Word;
-use crate::sys::{Nanos, seam, unlikely};
+use crate::sys::{Nanos, hooks, unlikely};
 
 /// The byte of the file that the daemon locks. No client has this id.
 pub(crate) const DAEMON_BYTE: u64 = 0;
@@ -30,7 +30,7 @@ pub(crate) struct Attachment {
     pub probe: Option<Probe>,
     pub token: Token,
     #[cfg(feature = "async")]
-    pub listener: crate::segment::listener::Listener,
+    pub listener: crate::waiting::listener::Listener,
 }
 
 impl Deref for Attachment {
@@ -122,7 +122,7 @@ impl Attachment {
     /// Whatever cannot be shown to be dead is alive.
     pub fn is_alive(&self, client: ClientId) -> bool {
         let ask = |client| self.probe.as_ref().and_then(|probe| probe.is_locked(client)).unwrap_or(true);
-        client == self.id || seam::alive(client, &ask)
+        client == self.id || hooks::alive(client, &ask)
     }
 
     pub fn is_daemon_running(&self) -> bool {
@@ -165,12 +165,12 @@ impl Attachment {
 
     /// The host's monotonic clock, which clients in all time namespaces share.
     pub fn now(&self) -> Nanos {
-        seam::now(false).wrapping_sub(self.identity.clock_offset)
+        hooks::now(false).wrapping_sub(self.identity.clock_offset)
     }
 
     #[inline]
     pub fn coarse_now(&self) -> Nanos {
-        seam::now(true).wrapping_sub(self.identity.clock_offset)
+        hooks::now(true).wrapping_sub(self.identity.clock_offset)
     }
 
     pub fn bell(&self, client: ClientId) -> &Word {

@@ -1,16 +1,16 @@
 //! A pending request, as a state machine that a thread or a task drives: spin, park, patrol, give up.
 
-use super::handle::{Handle, Stage};
-use super::turns::SHORTEST_NAP;
 use crate::error::Error;
+use crate::handle::{Handle, Stage};
 use crate::segment::format::words::{Owner, Phase, State, Terms};
 use crate::sys::{MILLISECOND, Nanos};
+use crate::waiting::naps::SHORTEST_NAP;
 
 /// How long a try that could enter waits for a repair that another process is holding up.
 const TRY_GRACE: Nanos = 25 * MILLISECOND;
 
 #[derive(Default)]
-pub(super) struct Wait {
+pub(crate) struct Wait {
     pub timeout: Option<Nanos>,
     /// 0 until the spin has failed: a short wait reads no clock.
     pub started: Nanos,
@@ -93,7 +93,7 @@ impl Handle {
     }
 
     /// `asleep` is the flag that tells a granter how to wake this waiter. An error ends the request.
-    pub(super) fn step(&mut self, asleep: State) -> Result<Step, Error> {
+    pub(crate) fn step(&mut self, asleep: State) -> Result<Step, Error> {
         let result = loop {
             match self.advance(asleep) {
                 Ok(Some(step)) => break Ok(step),
@@ -135,7 +135,7 @@ impl Handle {
         Ok(None)
     }
 
-    pub(super) fn read_clock(&mut self) -> Nanos {
+    pub(crate) fn read_clock(&mut self) -> Nanos {
         let now = self.at().now();
         if self.wait.started == 0 {
             self.wait.started = now;

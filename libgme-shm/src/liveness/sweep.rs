@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 
-use super::Queue;
+use crate::queue::Queue;
 use crate::segment::format::words::{ClientId, Control, LockId, Owner, SeatId};
 use crate::segment::{Attachment, SeatList};
 

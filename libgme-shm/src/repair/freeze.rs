@@ -1,11 +1,11 @@
 //! The one slow path: freeze the lock, rebuild it, thaw it. Any client may repair, and none waits for another's repair.
 
-use super::Queue;
-use super::admit::Sleepers;
-use super::rebuild::Outcome;
+use crate::queue::Queue;
+use crate::queue::admit::Sleepers;
+use crate::repair::rebuild::Outcome;
 use crate::segment::SeatList;
 use crate::segment::format::words::{Control, Phase, State};
-use crate::sys::seam::{self, Knob};
+use crate::sys::hooks::{self, Knob};
 
 /// Others can dirty the lock for ever, and the repairer may have a deadline, or be leaving.
 const ROUNDS: u64 = 4;
@@ -26,14 +26,14 @@ impl Queue<'_> {
 
     /// [`Self::force`], adding `wish` to the control word.
     #[cold]
-    pub(super) fn repair(self, wish: Control) {
+    pub(crate) fn repair(self, wish: Control) {
         if let Some(control) = self.freeze(wish) {
             self.rebuild_and_thaw(control);
         }
     }
 
     /// Becomes the repairer and returns the new control word, or leaves word for the one there is.
-    pub(super) fn freeze(self, wish: Control) -> Option<Control> {
+    pub(crate) fn freeze(self, wish: Control) -> Option<Control> {
         let taken = |control: Control| Control::repaired_by(self.at.id) | control.wish() | wish;
         // A death from here to the thaw leaves a dead repairer's name in the word, for a patrol to remove.
         let before = self.lock.control.update(|control| match control.repairer() {
@@ -46,9 +46,9 @@ impl Queue<'_> {
         before.repairer().is_none().then(|| taken(before))
     }
 
-    pub(super) fn rebuild_and_thaw(self, mut control: Control) {
+    pub(crate) fn rebuild_and_thaw(self, mut control: Control) {
         let mut sleepers = Sleepers::default();
-        for rounds_left in (0..seam::knob(Knob::Rounds, ROUNDS).max(1)).rev() {
+        for rounds_left in (0..hooks::knob(Knob::Rounds, ROUNDS).max(1)).rev() {
             let outcome = self.rebuild(control.wish(), &mut sleepers);
             let rest = Control::after_rebuild(self.lock.rebuilds.add(1).wrapping_add(1));
             let thaw = |control: Control| match (control.contains(Control::DIRTY), outcome) {
@@ -83,7 +83,7 @@ impl Queue<'_> {
     }
 
     /// Frees the lock of a repairer that died, and says whether there was one. The caller then settles.
-    pub(super) fn depose_dead_repairer(self) -> bool {
+    pub(crate) fn depose_dead_repairer(self) -> bool {
         let Some(dead) = self.lock.control.load().repairer().filter(|&client| !self.at.is_alive(client))
         else {
             return false;
@@ -95,7 +95,7 @@ impl Queue<'_> {
     }
 
     /// Notes a seat given up. Repairing when half are keeps the list short, at a constant cost for each.
-    pub(super) fn count_closed(self) {
+    pub(crate) fn count_closed(self) {
         let closed = self.lock.closed.add(1).saturating_add(1);
         if closed.saturating_mul(2) >= self.lock.seats.load() { self.force() } else { self.settle() }
     }

@@ -3,11 +3,11 @@
 //! Strict order costs a context switch per passage once processes outnumber processors. A patient request sleeps
 //! instead, and lets whoever is running go on. When its patience ends it queues, and from then on nobody passes it.
 
-use super::enter::Arrival;
-use super::handle::Handle;
-use super::wait::Step;
+use crate::handle::Handle;
+use crate::queue::enter::Arrival;
 use crate::segment::format::words::Phase;
 use crate::sys::{MICROSECOND, MILLISECOND, Nanos};
+use crate::waiting::steps::Step;
 
 /// A crowd naps longer from the start, so that as a whole it looks no more often.
 const NAP_PER_SEAT: Nanos = 10 * MICROSECOND;
@@ -15,7 +15,7 @@ const LONGEST_NAP: Nanos = 20 * MILLISECOND;
 
 impl Handle {
     /// Looks at the lock once. `None` means that the state has changed, and is to be read again.
-    pub(super) fn look_patiently(&mut self, now: Nanos) -> Option<Step> {
+    pub(crate) fn look_patiently(&mut self, now: Nanos) -> Option<Step> {
         let waited = now.saturating_sub(self.wait.started);
         // A request that would time out first queues for the second half of its time, so that it has a fair chance.
         let patience = self.patience.min(self.wait.timeout.map_or(Nanos::MAX, |timeout| timeout / 2));

@@ -4,10 +4,10 @@
 //! processes take short turns on fewer processors. Elsewhere it is harmful: beside a busy stranger, one yield costs
 //! a whole time slice. So a handle that yields in vain does without for a while.
 
-use super::handle::Handle;
+use crate::handle::Handle;
 use crate::segment::format::words::{Phase, State};
 use crate::sys::machine::Spin;
-use crate::sys::{MICROSECOND, MILLISECOND, Nanos, SECOND, seam};
+use crate::sys::{MICROSECOND, MILLISECOND, Nanos, SECOND, hooks};
 
 const YIELDING: Nanos = 200 * MICROSECOND;
 /// Time lost to yielding is followed by this many times as much without.
@@ -20,9 +20,9 @@ fn is_unanswered(state: State) -> bool {
 }
 
 impl Handle {
-    pub(super) fn spin(&mut self) {
+    pub(crate) fn spin(&mut self) {
         let state = &self.place.seat().state;
-        if seam::spin_until(Spin::Grant, || !is_unanswered(state.load())) {
+        if hooks::spin_until(Spin::Grant, || !is_unanswered(state.load())) {
             return;
         }
         let start = self.read_clock();
@@ -31,7 +31,7 @@ impl Handle {
         }
         let (state, mut spent) = (&self.place.seat().state, 0);
         state.update(|seen| is_unanswered(seen).then_some(seen | State::AWAY));
-        seam::spin_until(Spin::Yield, || {
+        hooks::spin_until(Spin::Yield, || {
             spent = self.at().now().saturating_sub(start);
             spent > YIELDING || !is_unanswered(state.load())
         });

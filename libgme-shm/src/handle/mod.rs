@@ -1,24 +1,26 @@
 //! The owner's side of a seat: opening, closing, and what a holder may do.
 
+pub(crate) mod session;
+
 use std::sync::Arc;
 
-use super::open::Streak;
-use super::session::Session;
-use super::turns::Checkpoint;
-use super::wait::Wait;
-use super::{Queue, notice_deletion, sweep};
 use crate::error::Error;
+use crate::handle::session::Session;
+use crate::queue::{Queue, notice_deletion, sweep};
+use crate::route::open_session::Streak;
 use crate::segment::format::layout::{Key, Lock, Seat};
 use crate::segment::format::words::{Owner, State};
 use crate::segment::{Attachment, Fate, Place};
 use crate::sys::word::Word;
 use crate::sys::{MILLISECOND, Nanos, unlikely};
+use crate::waiting::naps::Checkpoint;
+use crate::waiting::steps::Wait;
 
 /// How often an opener sweeps a full segment whose dead seats wait for somebody else's repair.
 const SWEEPS: u32 = 100;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Stage {
+pub(crate) enum Stage {
     Idle,
     Pending,
     Holding,
@@ -26,19 +28,19 @@ pub(super) enum Stage {
 
 pub(crate) struct Handle {
     pub place: Place,
-    pub(super) stage: Stage,
+    pub(crate) stage: Stage,
     /// What the next request, or the present one, is compared by.
-    pub(super) key: Key,
-    pub(super) session: Session,
+    pub(crate) key: Key,
+    pub(crate) session: Session,
     /// The second in which the seat last described a request, if that was a plain one.
-    pub(super) described: Option<u64>,
-    pub(super) checkpoint: Checkpoint,
-    pub(super) wait: Wait,
+    pub(crate) described: Option<u64>,
+    pub(crate) checkpoint: Checkpoint,
+    pub(crate) wait: Wait,
     /// Until then, waiters park without yielding first.
-    pub(super) yields_from: Nanos,
-    pub(super) streak: Streak,
+    pub(crate) yields_from: Nanos,
+    pub(crate) streak: Streak,
     /// The lock's count of marks when the caller last learned of it.
-    pub(super) told: Word,
+    pub(crate) told: Word,
     pub patience: Nanos,
 }
 
@@ -92,12 +94,12 @@ impl Handle {
     }
 
     #[inline]
-    pub(super) fn lock(&self) -> &Lock {
+    pub(crate) fn lock(&self) -> &Lock {
         self.place.lock()
     }
 
     #[inline]
-    pub(super) fn seat(&self) -> &Seat {
+    pub(crate) fn seat(&self) -> &Seat {
         self.place.seat()
     }
 
@@ -106,7 +108,7 @@ impl Handle {
     }
 
     #[inline]
-    pub(super) fn check_holding(&self) -> Result<(), Error> {
+    pub(crate) fn check_holding(&self) -> Result<(), Error> {
         self.at().check_process()?;
         if unlikely(self.stage != Stage::Holding) { Err(Error::NotHeld) } else { Ok(()) }
     }

@@ -2,10 +2,10 @@
 //!
 //! A probe walks the kernel's list of all clients, so a patrol probes only those who could be holding up another.
 
-use super::admit::Sleepers;
-use super::handle::Handle;
-use super::order::{self, Claim};
-use super::{Queue, notice_deletion};
+use crate::handle::Handle;
+use crate::queue::admit::Sleepers;
+use crate::queue::{Queue, notice_deletion};
+use crate::repair::order::{self, Claim};
 use crate::segment::SeatList;
 use crate::segment::format::layout::Seat;
 use crate::segment::format::words::{Owner, Phase, Terms};
@@ -25,7 +25,7 @@ impl Queue<'_> {
     }
 
     /// A patrol on behalf of a request on these terms, which may not be among the waiters yet.
-    pub(super) fn patrol_for(self, terms: Terms) {
+    pub(crate) fn patrol_for(self, terms: Terms) {
         let policy = self.policy();
         self.lock.patrolled.store(policy.now);
         notice_deletion(self.at);
@@ -104,7 +104,7 @@ impl Queue<'_> {
         }
     }
 
-    pub(super) fn patrol_unless_crowded(self, terms: Terms) {
+    pub(crate) fn patrol_unless_crowded(self, terms: Terms) {
         if self.lock.seats.load() <= CROWDED || self.is_patrol_due() {
             self.patrol_for(terms);
         }
@@ -112,7 +112,7 @@ impl Queue<'_> {
 
     /// A new handle looks for a dead holder, and for predecessors that ended without closing. The second keeps the
     /// list short where short-lived processes come and go with no daemon.
-    pub(super) fn greet(self) {
+    pub(crate) fn greet(self) {
         if !(2..=CROWDED).contains(&self.lock.seats.load()) {
             return;
         }
@@ -129,7 +129,7 @@ impl Queue<'_> {
 
 impl Handle {
     /// Whether a rebuild would grant the request that the idle seat describes. Writes nothing.
-    pub(super) fn would_enter(&self) -> bool {
+    pub(crate) fn would_enter(&self) -> bool {
         let (queue, id, mut seats) = (self.queue(), self.place.seat_id, SeatList::new());
         self.at().list_seats(queue.id, &mut seats);
         let mut claims = queue.observe(&seats);

@@ -4,16 +4,16 @@
 //! The lock is frozen meanwhile, so any other request forces a repair. That closes the session, and queues the
 //! holders that it finds.
 
-use super::Queue;
-use super::enter::take_up;
-use super::handle::{Handle, Stage};
-use super::order::Claim;
-use super::rebuild::Outcome;
+use crate::handle::{Handle, Stage};
+use crate::queue::Queue;
+use crate::queue::enter::take_up;
+use crate::repair::order::Claim;
+use crate::repair::rebuild::Outcome;
 use crate::segment::SeatList;
 use crate::segment::format::layout::{Key, Seat};
 use crate::segment::format::words::{Control, Phase};
+use crate::sys::hooks::{self, Knob};
 use crate::sys::machine::Spin;
-use crate::sys::seam::{self, Knob};
 use crate::sys::unlikely;
 
 /// Opening and closing are a repair each, whose cost grows with the seats. This many passages repay them.
@@ -23,7 +23,7 @@ fn passages_to_repay(seats: u64) -> u64 {
 
 /// One handle's evidence that an open session would pay.
 #[derive(Default)]
-pub(super) struct Streak {
+pub(crate) struct Streak {
     /// Passages through the queue since another handle was seen in another session.
     queued: u64,
     /// This handle changed its own session among them.
@@ -44,18 +44,18 @@ impl Streak {
 
 impl Queue<'_> {
     /// Invariant 7: having closed the session, gives its members a moment in which to be seen leaving.
-    pub(super) fn let_members_leave(self) {
+    pub(crate) fn let_members_leave(self) {
         let mut seats = SeatList::new();
         self.at.list_seats(self.id, &mut seats);
         let mut inside = seats.iter().peekable();
-        seam::spin_until(Spin::Quiet, || {
+        hooks::spin_until(Spin::Quiet, || {
             while inside.next_if(|(_, seat)| !seat.state.load().holds()).is_some() {}
             inside.peek().is_none()
         });
     }
 
     /// The opening that a rebuild which found these requests can grant, if any.
-    pub(super) fn opening(
+    pub(crate) fn opening(
         self,
         wish: Control,
         seats: &SeatList,
@@ -74,17 +74,17 @@ impl Queue<'_> {
     }
 
     /// Whether the open lock is open to one seat, which is inside or is seen to enter within a moment.
-    pub(super) fn is_in_sole_use(self, control: Control) -> bool {
+    pub(crate) fn is_in_sole_use(self, control: Control) -> bool {
         let Some(seat) = control.sole_seat().and_then(|seat| self.at.seat(seat)) else { return false };
         let before = seat.state.load();
-        before.holds() || seam::spin_until(Spin::Quiet, || seat.state.load() != before)
+        before.holds() || hooks::spin_until(Spin::Quiet, || seat.state.load() != before)
     }
 }
 
 impl Handle {
     /// Enters if the lock is open to this handle, or to its session.
     #[inline(always)]
-    pub(super) fn enter_open(&mut self) -> bool {
+    pub(crate) fn enter_open(&mut self) -> bool {
         let (lock, seat) = (self.place.lock(), self.place.seat());
         let control = lock.control.load();
         if unlikely(!control.is_open()) {
@@ -120,14 +120,14 @@ impl Handle {
 
     /// Called by a holder that came through the queue, found so many `switches`, and perhaps made one more.
     #[inline]
-    pub(super) fn extend_streak(&mut self, switches: u64, switched: bool) {
+    pub(crate) fn extend_streak(&mut self, switches: u64, switched: bool) {
         let cost = passages_to_repay(self.lock().seats.load());
         let streak = &mut self.streak;
         let goes_on = streak.queued > 0 && switches == streak.switches;
         streak.queued = if goes_on { streak.queued + 1 } else { 1 };
         streak.varied = goes_on && (streak.varied || switched);
         streak.switches = switches.wrapping_add(switched.into());
-        if streak.queued >= seam::knob(Knob::Streak, cost.saturating_mul(1 << streak.regrets)) {
+        if streak.queued >= hooks::knob(Knob::Streak, cost.saturating_mul(1 << streak.regrets)) {
             self.wish(cost);
         }
     }

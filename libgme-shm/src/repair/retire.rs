@@ -1,12 +1,12 @@
 //! Taking a segment out of service, so that another can have its name. Holders finish; nobody else enters.
 
-use super::Queue;
 use crate::error::Retirement;
+use crate::queue::Queue;
 use crate::segment::Attachment;
 use crate::segment::format::layout::Seat;
 
 /// From now on every rebuild expels the waiters and keeps its lock frozen. The first reason given stands.
-pub(super) fn declare(at: &Attachment, why: Retirement) {
+pub(crate) fn declare(at: &Attachment, why: Retirement) {
     at.header().retired.replace(0, why as u64);
     at.call_daemon();
 }

@@ -3,18 +3,19 @@
 //! It makes no liveness probe and reads nothing of the old queue. So it can be done again from the start wherever a
 //! repairer died, and costs in proportion to this lock's seats.
 
-use super::admit::Sleepers;
-use super::order::{self, Claim, Claims, Policy, Verdict};
-use super::{Queue, retire};
+use super::retire;
 use crate::error::Retirement;
+use crate::queue::Queue;
+use crate::queue::admit::Sleepers;
+use crate::repair::order::{self, Claim, Claims, Policy, Verdict};
 use crate::segment::format::layout::Seat;
 use crate::segment::format::words::{Control, Hand, Link, Owner, Phase, SeatId, State};
 use crate::segment::{Fate, SeatList};
+use crate::sys::hooks;
 use crate::sys::machine::Spin;
-use crate::sys::seam;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Outcome {
+pub(crate) enum Outcome {
     /// A live seat is in the middle of a step, and will repair when it has finished.
     Blocked,
     /// A policy is in force that the queue cannot keep, so the lock stays frozen.
@@ -25,7 +26,7 @@ pub(super) enum Outcome {
 }
 
 impl Queue<'_> {
-    pub(super) fn rebuild(self, wish: Control, sleepers: &mut Sleepers) -> Outcome {
+    pub(crate) fn rebuild(self, wish: Control, sleepers: &mut Sleepers) -> Outcome {
         let horizon = self.lock.tickets.load();
         let mut seats = SeatList::new();
         if !self.at.list_seats(self.id, &mut seats) {
@@ -34,7 +35,7 @@ impl Queue<'_> {
             return Outcome::Blocked;
         }
         let is_quiet = |seat: &Seat| seat.busy.load() == 0 || seat.owner.load().is_gone();
-        if !seats.iter().all(|(_, seat)| seam::spin_until(Spin::Quiet, || is_quiet(seat))) {
+        if !seats.iter().all(|(_, seat)| hooks::spin_until(Spin::Quiet, || is_quiet(seat))) {
             return Outcome::Blocked;
         }
         self.bury(&mut seats);
@@ -123,7 +124,7 @@ impl Queue<'_> {
     }
 
     /// Sets the holder-died mark on account of `seat`.
-    pub(super) fn mark(self, seat: &Seat, fate: Fate) {
+    pub(crate) fn mark(self, seat: &Seat, fate: Fate) {
         self.lock.unprepared.store(1);
         self.lock.marked.add(1);
         self.at.record_death(self.lock, seat, fate);

@@ -3,15 +3,15 @@
 //! The last in line is the *sentry*. It naps briefly, since it will be there for as long as anyone is. The others nap
 //! in proportion to the crowd, so that a thousand wake no more often than ten; they are for a sentry that is stopped.
 
-use super::admit::Sleepers;
-use super::handle::Handle;
-use super::order::{Claim, Verdict};
-use super::{Queue, notice_deletion};
+use crate::handle::Handle;
+use crate::queue::admit::Sleepers;
+use crate::queue::{Queue, notice_deletion};
+use crate::repair::order::{Claim, Verdict};
 use crate::segment::format::words::{Phase, State, Terms};
 use crate::sys::{MICROSECOND, MILLISECOND, Nanos, SECOND, unlikely};
 
 /// Nobody naps for less, and no two turns are closer.
-pub(super) const SHORTEST_NAP: Nanos = 40 * MILLISECOND;
+pub(crate) const SHORTEST_NAP: Nanos = 40 * MILLISECOND;
 /// A generous time for one parked waiter's passage.
 const TURN: Nanos = 50 * MICROSECOND;
 const NAP_PER_WAITER: Nanos = 100 * MILLISECOND;
@@ -24,7 +24,7 @@ const BUSY_HANDLE: u64 = 1000;
 
 /// When a handle last considered looking around, and how many passages it had made.
 #[derive(Clone, Copy)]
-pub(super) struct Checkpoint {
+pub(crate) struct Checkpoint {
     pub time: Nanos,
     pub passages: u64,
 }
@@ -34,23 +34,23 @@ fn last_in_line(claims: &[Claim]) -> Option<&Claim> {
 }
 
 impl Queue<'_> {
-    pub(super) fn is_patrol_due(self) -> bool {
+    pub(crate) fn is_patrol_due(self) -> bool {
         self.at.now().wrapping_sub(self.lock.patrolled.load()) >= SHORTEST_NAP
     }
 
     /// Long enough for a moving queue to reach a newcomer, who would otherwise wake twice for each passage.
-    pub(super) fn first_nap(self) -> Nanos {
+    pub(crate) fn first_nap(self) -> Nanos {
         self.lock.crowd.load().saturating_mul(TURN).clamp(SHORTEST_NAP, SECOND)
     }
 
     /// Lets all but the last in line take long naps.
-    pub(super) fn post_sentry(self, claims: &[Claim], sleepers: &mut Sleepers) {
+    pub(crate) fn post_sentry(self, claims: &[Claim], sleepers: &mut Sleepers) {
         self.replace_sentry(claims, sleepers);
         last_in_line(claims).inspect(|last| self.lock.sentry.refresh(last.ticket));
     }
 
     /// If the sentry has left the line, rouses the waiter that is last now.
-    pub(super) fn replace_sentry(self, claims: &[Claim], sleepers: &mut Sleepers) {
+    pub(crate) fn replace_sentry(self, claims: &[Claim], sleepers: &mut Sleepers) {
         let Some(last) = last_in_line(claims).filter(|last| last.ticket < self.lock.sentry.load()) else {
             return;
         };
@@ -68,7 +68,7 @@ impl Handle {
     /// A request that never waits would never learn of a death in its own session, or of a deleted file. So with no
     /// daemon to do it, a handle that is in no hurry looks once a second.
     #[inline]
-    pub(super) fn look_around_if_slow(&mut self, now: Nanos) {
+    pub(crate) fn look_around_if_slow(&mut self, now: Nanos) {
         if unlikely(now.saturating_sub(self.checkpoint.time) > SECOND) {
             let passages = self.seat().tally.passages.load();
             let before = std::mem::replace(&mut self.checkpoint, Checkpoint { time: now, passages });
@@ -83,7 +83,7 @@ impl Handle {
     }
 
     /// If this waiter's nap is over: patrols unless another just has, sets the next nap, and returns `true`.
-    pub(super) fn patrol_in_turn(&mut self, now: Nanos) -> bool {
+    pub(crate) fn patrol_in_turn(&mut self, now: Nanos) -> bool {
         if now < self.wait.next_patrol {
             return false;
         }
@@ -110,7 +110,7 @@ impl Handle {
 mod tests {
     use super::*;
     use crate::admin::{Capacity, Scratch};
-    use crate::queue::wait::Step;
+    use crate::waiting::steps::Step;
     use crate::{RawLock, Request};
 
     /// Ends the waiter's nap, if `over`, and returns how long it would sleep next.

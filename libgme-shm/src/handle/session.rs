@@ -1,12 +1,12 @@
 //! Which session a handle asks for, and which one the lock served last.
 
-use super::handle::Handle;
 use crate::error::Error;
+use crate::handle::Handle;
 use crate::name::{self, Kind, MAX_NAME};
 use crate::segment::format::layout::Key;
 
 /// The session that a handle named last, so that naming it again costs a comparison.
-pub(super) struct Session {
+pub(crate) struct Session {
     name: String,
     key: Key,
     /// What `served` holds once the handle has entered: that key, or none for an exclusive request.
@@ -56,7 +56,7 @@ impl Handle {
     /// Notes that the lock serves this holder's session, and says whether that is a switch. Only holders write these
     /// words, and those who hold together write the same.
     #[inline]
-    pub(super) fn record_served(&self) -> bool {
+    pub(crate) fn record_served(&self) -> bool {
         let lock = self.lock();
         if lock.served.load() == self.session.served {
             return false;

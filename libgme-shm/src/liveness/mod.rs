@@ -1,0 +1,4 @@
+//! Noticing deaths.
+
+mod patrol;
+pub(crate) mod sweep;
