@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use crate::error::{Error, Result, Retirement};
-use crate::queue::{self, Queue};
 use crate::segment::file::NameMark;
 pub use crate::segment::{Capacity, Death, Draft, Fate};
-use crate::segment::{DAEMON_BYTE, random, share};
+use crate::segment::{DAEMON_BYTE, LockView, random, share};
 use crate::sys::presence::{Probe, Token};
 use crate::{Client, segment_path};
+use crate::{liveness, repair};
 
 /// A daemon's claim on a segment's name, with or without a file. While it lasts, a second daemon is refused and no
 /// client creates the segment.
@@ -86,14 +86,14 @@ impl Warden {
 
     /// Removes the dead who could be holding up another, and repairs. It makes a few probes for each lock in use.
     pub fn patrol(&self) {
-        queue::notice_deletion(&self.client.at);
-        Queue::in_use(&self.client.at).for_each(Queue::patrol);
+        liveness::notice_deletion(&self.client.at);
+        LockView::in_use(&self.client.at).for_each(liveness::patrol);
     }
 
     /// Reclaims all that dead clients left, and returns how much it found. It probes every client, and each probe
     /// walks the kernel's list of them, so with thousands it should be rare.
     pub fn sweep(&self) -> usize {
-        queue::sweep(&self.client.at)
+        liveness::sweep(&self.client.at)
     }
 
     /// The deaths that no daemon has taken yet, oldest first, and how many more there was no room to remember.
@@ -119,13 +119,13 @@ impl Warden {
 
     /// Takes the segment out of service for good: holders may finish, and every other request gets an error.
     pub fn retire(&self, why: Retirement) {
-        queue::retire(&self.client.at, why);
+        repair::retire(&self.client.at, why);
     }
 
     /// Whether the segment is retired and nobody is inside, so that another may take its name. A release makes no
     /// event, so this has to be polled.
     pub fn has_drained(&self) -> bool {
-        queue::has_drained(&self.client.at)
+        liveness::has_drained(&self.client.at)
     }
 }
 

@@ -101,7 +101,7 @@ impl Job {
         if !lock.is_held() {
             return Err(io::Error::other(crate::Error::NotHeld));
         }
-        let (at, seat) = (lock.handle.at(), lock.handle.place.seat());
+        let (at, seat) = (lock.handle.at(), lock.handle.place().seat());
         let probe = at.probe.as_ref().filter(|_| self.passes_descriptor);
         let program = Program {
             arguments: self

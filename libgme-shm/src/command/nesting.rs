@@ -49,8 +49,8 @@ impl RawLock {
 
     /// The dead among them too. Unlike a snapshot, this reads only this lock's seats and probes nobody.
     fn holders(&self) -> Vec<Holder> {
-        let (queue, at) = (self.handle.queue(), self.handle.at());
-        let claims = queue.observe(&at.survey_seats(queue.id));
+        let at = self.handle.at();
+        let claims = crate::repair::observe(&at.survey_seats(self.handle.view().id));
         let holders = claims.iter().filter(|claim| !claim.waits()).filter_map(|claim| {
             let seat = at.seat(claim.seat)?;
             Some(Holder {

@@ -1,169 +1,138 @@
-//! The owner's side of a seat: opening, closing, and what a holder may do.
+//! One handle on one lock: a seat, and the one request that it may have. The interface calls nothing below this.
+//!
+//! ```text
+//!   Idle ──begin──► Pending ──wait, poll──► Holding ──release──► Idle
+//!     │                └──cancel, or an error──► Idle  ▲
+//!     └──begin, with no need to wait───────────────────┘
+//! ```
+//!
+//! Invariant: every call checks the stage, and that this is the process that opened the handle. Misuse changes nothing.
 
-pub(crate) mod session;
+mod arriving;
+mod holding;
+mod session;
 
 use std::sync::Arc;
 
+use self::session::Session;
 use crate::error::Error;
-use crate::handle::session::Session;
-use crate::queue::{Queue, notice_deletion, sweep};
-use crate::route::open_session::Streak;
-use crate::segment::format::layout::{Key, Lock, Seat};
-use crate::segment::format::words::{Owner, State};
-use crate::segment::{Attachment, Fate, Place};
+use crate::liveness::{self, Lookout, Told};
+use crate::repair;
+use crate::route::{Route, Streak};
+use crate::segment::format::layout::Lock;
+use crate::segment::{Attachment, LockView, Place};
 use crate::sys::word::Word;
 use crate::sys::{MILLISECOND, Nanos, unlikely};
-use crate::waiting::naps::Checkpoint;
-use crate::waiting::steps::Wait;
+use crate::waiting::Waiter;
 
 /// How often an opener sweeps a full segment whose dead seats wait for somebody else's repair.
 const SWEEPS: u32 = 100;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Stage {
+enum Stage {
     Idle,
     Pending,
     Holding,
 }
 
 pub(crate) struct Handle {
-    pub place: Place,
-    pub(crate) stage: Stage,
-    /// What the next request, or the present one, is compared by.
-    pub(crate) key: Key,
-    pub(crate) session: Session,
-    /// The second in which the seat last described a request, if that was a plain one.
-    pub(crate) described: Option<u64>,
-    pub(crate) checkpoint: Checkpoint,
-    pub(crate) wait: Wait,
-    /// Until then, waiters park without yielding first.
-    pub(crate) yields_from: Nanos,
-    pub(crate) streak: Streak,
-    /// The lock's count of marks when the caller last learned of it.
-    pub(crate) told: Word,
-    pub patience: Nanos,
+    route: Route,
+    stage: Stage,
+    session: Session,
+    waiter: Waiter,
+    streak: Streak,
+    lookout: Lookout,
+    told: Told,
 }
 
 impl Handle {
     pub fn open(at: &Arc<Attachment>, name: &str) -> Result<Self, Error> {
         at.check_process()?;
-        let place = Self::find_room(at, name)?;
+        let place = find_room(at, name)?;
         let handle = Self {
             stage: Stage::Idle,
             session: Session::new(),
-            key: Key::exclusive(place.seat_id),
-            described: None,
-            checkpoint: Checkpoint { time: at.coarse_now(), passages: place.seat().tally.passages.load() },
-            wait: Wait::default(),
-            yields_from: 0,
+            waiter: Waiter::default(),
             streak: Streak::default(),
-            told: Word::default(),
-            patience: 0,
-            place,
+            lookout: Lookout::new(&place, at.coarse_now()),
+            told: Told::default(),
+            route: Route::new(place),
         };
         // After the push: either this sees a retirement, or the retirer sees this lock.
-        notice_deletion(at);
+        liveness::notice_deletion(at);
         at.check_retired()?;
-        handle.queue().greet();
+        liveness::patrol_on_opening(handle.view());
         Ok(handle)
     }
 
-    fn find_room(at: &Arc<Attachment>, name: &str) -> Result<Place, Error> {
-        let mut hopeful = true;
-        for attempt in 0..SWEEPS {
-            match at.take_seat(name) {
-                Err(Error::OutOfSeats { .. } | Error::OutOfLocks { .. }) if hopeful => {}
-                result => return result,
-            }
-            if attempt > 0 {
-                Word::<u64>::default().wait(0, MILLISECOND);
-            }
-            hopeful = sweep(at) > 0;
-        }
-        at.take_seat(name)
+    #[inline(always)]
+    pub fn place(&self) -> &Place {
+        self.route.place()
     }
 
-    #[inline]
-    pub fn queue(&self) -> Queue<'_> {
-        Queue::of(&self.place)
+    #[inline(always)]
+    pub fn view(&self) -> LockView<'_> {
+        self.route.view()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn at(&self) -> &Attachment {
-        self.place.at()
+        self.route.at()
     }
 
-    #[inline]
-    pub(crate) fn lock(&self) -> &Lock {
-        self.place.lock()
+    #[cfg(test)]
+    pub fn route(&self) -> &Route {
+        &self.route
     }
 
-    #[inline]
-    pub(crate) fn seat(&self) -> &Seat {
-        self.place.seat()
-    }
-
-    pub fn is_holding(&self) -> bool {
-        self.check_holding().is_ok()
-    }
-
-    #[inline]
-    pub(crate) fn check_holding(&self) -> Result<(), Error> {
-        self.at().check_process()?;
-        if unlikely(self.stage != Stage::Holding) { Err(Error::NotHeld) } else { Ok(()) }
-    }
-
-    pub fn holder_died(&self) -> bool {
-        let (cleared, marked) = (self.lock().cleared.load(), self.lock().marked.load());
-        self.told.store(marked);
-        cleared != marked
-    }
-
-    /// Clears only the deaths that the caller has been told of.
-    pub fn mark_consistent(&self) -> Result<(), Error> {
-        self.check_holding()?;
-        let (lock, told) = (self.lock(), self.told.load());
-        lock.cleared.update(|cleared| (cleared < told || cleared > lock.marked.load()).then_some(told));
-        Ok(())
-    }
-
-    /// Leaves as if the holder had died.
-    pub fn abandon(&mut self) -> Result<(), Error> {
-        self.check_holding()?;
-        self.queue().mark(self.seat(), Fate::Abandoned);
-        self.release()
-    }
-
-    pub fn is_preparing(&self) -> bool {
-        self.is_holding() && self.seat().state.load().contains(State::PREPARE)
-    }
-
-    /// For a preparer, the session that the lock served last.
-    pub fn previous_session(&self) -> Option<String> {
-        (self.is_preparing() && !self.lock().served.load().is_exclusive())
-            .then(|| self.lock().served_name.read())
-    }
-
-    pub fn finish_setup(&mut self) -> Result<(), Error> {
-        self.check_holding()?;
-        if self.is_preparing() {
-            // A death anywhere here is a holder's death, and the set-up is due again.
-            self.record_served();
-            self.lock().unprepared.store(0);
-            self.seat().state.store(self.seat().state.load() - State::PREPARE);
-            self.queue().force();
-        }
-        Ok(())
+    pub fn set_patience(&mut self, patience: Nanos) {
+        self.waiter.set_patience(patience);
     }
 
     /// Changes a setting of the lock. The rebuild is what puts it in force.
     pub fn configure(&self, setting: impl FnOnce(&Lock) -> &Word, value: u64) -> Result<(), Error> {
         self.at().check_process()?;
         self.at().check_retired()?;
-        setting(self.lock()).store(value);
-        self.queue().force();
+        setting(self.route.lock()).store(value);
+        repair::force(self.view());
         Ok(())
     }
+
+    #[inline(always)]
+    fn check_idle(&self) -> Result<(), Error> {
+        self.at().check_process()?;
+        if unlikely(self.stage != Stage::Idle) { Err(Error::AlreadyHeld) } else { Ok(()) }
+    }
+
+    fn check_pending(&self) -> Result<(), Error> {
+        self.at().check_process()?;
+        match self.stage {
+            Stage::Pending => Ok(()),
+            Stage::Holding => Err(Error::AlreadyHeld),
+            Stage::Idle => Err(Error::Invalid("no request is pending on this handle")),
+        }
+    }
+
+    #[inline(always)]
+    fn check_holding(&self) -> Result<(), Error> {
+        self.at().check_process()?;
+        if unlikely(self.stage != Stage::Holding) { Err(Error::NotHeld) } else { Ok(()) }
+    }
+}
+
+fn find_room(at: &Arc<Attachment>, name: &str) -> Result<Place, Error> {
+    let mut hopeful = true;
+    for attempt in 0..SWEEPS {
+        match at.take_seat(name) {
+            Err(Error::OutOfSeats { .. } | Error::OutOfLocks { .. }) if hopeful => {}
+            result => return result,
+        }
+        if attempt > 0 {
+            Word::<u64>::default().wait(0, MILLISECOND);
+        }
+        hopeful = liveness::sweep(at) > 0;
+    }
+    at.take_seat(name)
 }
 
 impl Drop for Handle {
@@ -174,10 +143,9 @@ impl Drop for Handle {
         }
         match self.stage {
             Stage::Idle => {}
-            Stage::Pending => self.cancel(),
-            Stage::Holding => self.leave(),
+            Stage::Pending => self.route.cancel(),
+            Stage::Holding => self.route.leave(),
         }
-        self.seat().owner.store(Owner::new(self.at().id, self.place.lock_id) | Owner::GONE);
-        self.queue().count_closed();
+        liveness::give_up_seat(self.place());
     }
 }

@@ -1,71 +1,88 @@
-//! Which session a handle asks for, and which one the lock served last.
+//! What a handle last wrote into its seat about its request, so that asking the same again costs a comparison.
 
 use crate::error::Error;
-use crate::handle::Handle;
 use crate::name::{self, Kind, MAX_NAME};
+use crate::route::Route;
 use crate::segment::format::layout::Key;
+use crate::segment::format::words::Terms;
+use crate::sys::{Nanos, hooks};
 
-/// The session that a handle named last, so that naming it again costs a comparison.
-pub(crate) struct Session {
+pub(super) struct Session {
+    /// The session named last, even if an exclusive request has come since.
     name: String,
     key: Key,
-    /// What `served` holds once the handle has entered: that key, or none for an exclusive request.
-    pub served: Key,
+    /// The second in which the seat last described a request, if that was a plain one.
+    described: Option<u64>,
 }
 
 impl Session {
     pub fn new() -> Self {
-        Self { name: String::with_capacity(MAX_NAME), key: Key::default(), served: Key::default() }
+        Self { name: String::with_capacity(MAX_NAME), key: Key::default(), described: None }
     }
-}
 
-impl Handle {
     /// The session of the last request; empty for exclusive.
-    #[inline]
-    pub fn session(&self) -> &str {
-        if self.key.is_exclusive() { "" } else { &self.session.name }
+    #[inline(always)]
+    pub fn name(&self, route: &Route) -> &str {
+        if route.is_exclusive() { "" } else { &self.name }
+    }
+
+    #[inline(always)]
+    fn knows(&self, name: &[u8]) -> bool {
+        !name.is_empty() && name == self.name.as_bytes()
+    }
+
+    #[inline(always)]
+    pub fn is_chosen(&self, route: &Route, session: Option<&[u8]>) -> bool {
+        session.is_none_or(|name| self.knows(name)) && session.is_none() == route.is_exclusive()
     }
 
     /// Sets the session of the next request.
-    #[inline(always)]
-    pub fn choose_session(&mut self, session: Option<&[u8]>) -> Result<(), Error> {
-        let known = session.is_none_or(|name| !name.is_empty() && name == self.session.name.as_bytes());
-        if known && session.is_none() == self.key.is_exclusive() {
-            return Ok(());
+    #[inline(never)]
+    pub fn choose(&mut self, route: &mut Route, session: Option<&[u8]>) -> Result<(), Error> {
+        if let Some(name) = session.filter(|name| !self.knows(name)) {
+            let name = name::check(Kind::Session, name)?;
+            self.key = route.at().key(name);
+            self.name.clear();
+            self.name.push_str(name);
+            route.seat().session.write(name);
         }
-        self.check_idle()?;
-        if let Some(name) = session.filter(|_| !known) {
-            self.learn_session(name)?;
-        }
-        self.session.served = if session.is_some() { self.session.key } else { Key::default() };
-        self.key = if session.is_some() { self.session.key } else { Key::exclusive(self.place.seat_id) };
-        self.seat().key.store(self.key);
+        route.set_session(session.map(|_| self.key));
         Ok(())
     }
 
-    #[inline(never)]
-    fn learn_session(&mut self, name: &[u8]) -> Result<(), Error> {
-        let name = name::check(Kind::Session, name)?;
-        self.session.key = self.at().key(name);
-        self.session.name.clear();
-        self.session.name.push_str(name);
-        self.seat().session.write(name);
-        Ok(())
+    /// Whether the seat describes a plain request of this very second. Reading even the coarse clock would be a third
+    /// of an uncontended passage, so a seat's age may be a second too great.
+    #[inline(always)]
+    pub fn is_described(&self) -> bool {
+        self.described == Some(hooks::second())
+    }
+
+    /// Writes the request into the idle seat, where nobody reads it yet.
+    #[inline]
+    pub fn describe(&mut self, route: &Route, terms: Terms, now: Nanos) {
+        route.seat().since.store(now);
+        route.seat().terms.store(terms);
+        self.described = terms.is_empty().then(hooks::second);
     }
 
     /// Notes that the lock serves this holder's session, and says whether that is a switch. Only holders write these
     /// words, and those who hold together write the same.
-    #[inline]
-    pub(crate) fn record_served(&self) -> bool {
-        let lock = self.lock();
-        if lock.served.load() == self.session.served {
-            return false;
+    #[inline(always)]
+    pub fn record_served(&self, route: &Route) -> bool {
+        let switches = route.lock().served.load() != route.served();
+        if switches {
+            self.record_switch(route);
         }
-        if !self.key.is_exclusive() {
-            lock.served_name.write(self.session());
+        switches
+    }
+
+    #[inline(never)]
+    fn record_switch(&self, route: &Route) {
+        let lock = route.lock();
+        if !route.is_exclusive() {
+            lock.served_name.write(&self.name);
         }
-        lock.served.store(self.session.served);
+        lock.served.store(route.served());
         lock.switches.count(1);
-        true
     }
 }

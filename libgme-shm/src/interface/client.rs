@@ -4,8 +4,9 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::error::Result;
+use crate::handle::Handle;
+use crate::liveness::notice_deletion;
 use crate::name::{self, Kind};
-use crate::queue::{Handle, notice_deletion};
 use crate::segment::Attachment;
 use crate::status::Snapshot;
 use crate::{Lock, RawLock, default_segment};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::error::Result;
-use crate::queue::Handle;
+use crate::handle::Handle;
 use crate::sys::nanos;
 use crate::{Client, Request};
 
@@ -91,7 +91,7 @@ impl RawLock {
     /// Lets this handle's requests stay out of the queue this long, taking the lock only when they find it free.
     /// Zero, the default, is strict arrival order. A request with a limit or a set-up queues at once all the same.
     pub fn set_patience(&mut self, patience: Duration) {
-        self.handle.patience = nanos(patience);
+        self.handle.set_patience(nanos(patience));
     }
 
     /// Lets a request join its session's running or waiting group, though never past a request that has waited for
@@ -109,7 +109,7 @@ impl RawLock {
     /// that runs under its hold.
     pub fn set_command(&self, command: &str, child: Option<u32>) -> Result<()> {
         self.handle.at().check_process()?;
-        let seat = self.handle.place.seat();
+        let seat = self.handle.place().seat();
         seat.command.write(command);
         seat.child.store(child.unwrap_or(0).into());
         Ok(())
@@ -117,12 +117,12 @@ impl RawLock {
 
     /// The lock's name.
     pub fn name(&self) -> String {
-        self.handle.place.lock().name.read()
+        self.handle.place().lock().name.read()
     }
 
     /// The client that opened this handle.
     pub fn client(&self) -> Client {
-        Client { at: Arc::clone(self.handle.place.at()) }
+        Client { at: Arc::clone(self.handle.place().at()) }
     }
 }
 

@@ -3,9 +3,10 @@
 
 use std::collections::BTreeMap;
 
-use crate::queue::Queue;
-use crate::segment::format::words::{ClientId, Control, LockId, Owner, SeatId};
-use crate::segment::{Attachment, SeatList};
+use super::deaths::depose_dead_repairer;
+use crate::repair::{self, Repair};
+use crate::segment::format::words::{ClientId, LockId, Owner, SeatId};
+use crate::segment::{Attachment, LockView, SeatList};
 
 /// Probes every client that has a seat. Returns how many seats and slots it found to be gone; a repair that another
 /// process is holding up may leave some of them for later.
@@ -28,35 +29,33 @@ pub(crate) fn sweep(at: &Attachment) -> usize {
         if entry.claimant().is_some_and(&mut is_dead) && at.replace_entry(id, entry, entry.freed()) {
             found += 1;
         }
-        let Some(queue) = Queue::new(at, id).filter(|_| !entry.is_empty()) else { continue };
-        let deposed = queue.depose_dead_repairer();
-        if (deposed || gone.contains_key(&id)) && queue.lock.control.load().repairer().is_none() {
-            at.sign(&queue.lock.sweeper);
+        let Some(view) = LockView::new(at, id).filter(|_| !entry.is_empty()) else { continue };
+        let deposed = depose_dead_repairer(view);
+        if (deposed || gone.contains_key(&id)) && view.lock.control.load().repairer().is_none() {
+            at.sign(&view.lock.sweeper);
         }
         match gone.get(&id) {
-            Some(seats) => queue.repair_with_strays(seats),
-            None if deposed => queue.settle(),
+            Some(seats) => repair_with_strays(view, seats),
+            None if deposed => repair::settle(view),
             None => {}
         }
     }
     found
 }
 
-impl Queue<'_> {
-    /// A repair that also frees those of `suspects` that are on no list.
-    fn repair_with_strays(self, suspects: &[SeatId]) {
-        let Some(control) = self.freeze(Control::empty()) else { return };
-        // The owners are read before the list: a seat that is gone by now cannot be pushed later.
-        let is_ours = |owner: Owner| owner.is_gone() && owner.lock() == self.id;
-        let seats = suspects.iter().filter_map(|&id| Some((id, self.at.seat(id)?)));
-        let mut strays: BTreeMap<_, _> = seats.filter(|(_, seat)| is_ours(seat.owner.load())).collect();
-        let mut listed = SeatList::new();
-        if self.at.list_seats(self.id, &mut listed) {
-            for (id, _) in listed {
-                strays.remove(&id);
-            }
-            strays.values().for_each(|seat| seat.owner.store(Owner::empty()));
+/// A repair that also frees those of `suspects` that are on no list.
+fn repair_with_strays(view: LockView, suspects: &[SeatId]) {
+    let Some(repair) = Repair::begin(view) else { return };
+    // The owners are read before the list: a seat that is gone by now cannot be pushed later.
+    let is_ours = |owner: Owner| owner.is_gone() && owner.lock() == view.id;
+    let seats = suspects.iter().filter_map(|&id| Some((id, view.at.seat(id)?)));
+    let mut strays: BTreeMap<_, _> = seats.filter(|(_, seat)| is_ours(seat.owner.load())).collect();
+    let mut listed = SeatList::new();
+    if view.at.list_seats(view.id, &mut listed) {
+        for (id, _) in listed {
+            strays.remove(&id);
         }
-        self.rebuild_and_thaw(control);
+        strays.values().for_each(|seat| seat.owner.store(Owner::empty()));
     }
+    repair.finish();
 }

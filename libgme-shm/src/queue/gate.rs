@@ -1,18 +1,18 @@
-//! The gate, which the paper calls the exit lock: the members of a session move the head one at a time.
+//! The gate, which is the exit lock of lines 36 and 49: the members of a session move the head one at a time.
 //!
 //! It is a queue lock in the manner of Mellor-Crummey and Scott, so each waiter spins on its own seat. The exit never
 //! waits: a leaver whose successor has not linked yet marks its place as passed, and uses its other place next time.
 
-use crate::handle::Handle;
+use super::Member;
 use crate::segment::format::words::{Link, NodeId};
 use crate::sys::hooks;
 use crate::sys::machine::Spin;
 
-impl Handle {
+impl Member {
     /// Runs `work` inside the gate. Gives up if the gate is slow, since its holder may be stopped or dead; the
     /// caller must then force a repair, which empties the gate.
-    pub(crate) fn through_gate<T>(&self, work: impl FnOnce() -> T) -> Option<T> {
-        let (gate, seat) = (&self.lock().gate, self.seat());
+    pub(super) fn through_gate<T>(&self, work: impl FnOnce() -> T) -> Option<T> {
+        let (gate, seat) = (&self.place.lock().gate, self.place.seat());
         let side = seat.gate_side.load() % 2;
         let (place, me) =
             (&seat.gate_links[side as usize], Link::to(NodeId(side as u32), self.place.seat_id));
@@ -23,7 +23,7 @@ impl Handle {
         let before = gate.swap(me);
         if let Some(NodeId(side)) = before.node() {
             let passed =
-                self.at().seat(before.seat())?.gate_links.get(side as usize)?.swap(me) == Link::PASSED;
+                self.place.at().seat(before.seat())?.gate_links.get(side as usize)?.swap(me) == Link::PASSED;
             if !passed && !hooks::spin_until(Spin::Gate, || seat.gate_turn.load() != 0) {
                 return None;
             }
@@ -34,7 +34,7 @@ impl Handle {
         if !gate.replace(me, Link::empty()) {
             let next = place.swap(Link::PASSED);
             if next.node().is_some() {
-                self.at().seat(next.seat())?.gate_turn.store(1);
+                self.place.at().seat(next.seat())?.gate_turn.store(1);
             }
         }
         Some(result)

@@ -10,6 +10,7 @@
 pub(crate) mod file;
 pub(crate) mod format;
 pub(crate) mod tables;
+mod view;
 
 pub use file::Draft;
 pub(crate) use file::{Attachment, DAEMON_BYTE, random, share};
@@ -17,3 +18,4 @@ pub use format::Capacity;
 pub(crate) use format::{Place, Segment, Shape};
 pub(crate) use tables::SeatList;
 pub use tables::{Death, Fate, Process};
+pub(crate) use view::LockView;

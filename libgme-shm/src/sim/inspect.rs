@@ -6,10 +6,9 @@ use std::sync::atomic::AtomicU64;
 
 use super::Memory;
 use crate::Client;
-use crate::queue::Queue;
-use crate::segment::SeatList;
 use crate::segment::format::layout::{Lock, Node, Seat};
 use crate::segment::format::words::{Control, Entry, Hand, Link, Phase, SeatId, State};
+use crate::segment::{LockView, SeatList};
 use crate::sys::word::Bits;
 
 /// The words that carry the protocol.
@@ -134,9 +133,9 @@ pub fn is_ungranted(client: &Client, seat: u32) -> bool {
 pub fn audit(client: &Client) -> Result<(), String> {
     let mut names = BTreeSet::new();
     let live = client.at.slots().filter(|(_, entry)| entry.is_live());
-    for queue in live.filter_map(|(id, _)| Queue::new(&client.at, id)) {
-        let name = queue.lock.name.read();
-        audit_nodes(queue).map_err(|problem| format!("lock {name}: {problem}"))?;
+    for view in live.filter_map(|(id, _)| LockView::new(&client.at, id)) {
+        let name = view.lock.name.read();
+        audit_nodes(view).map_err(|problem| format!("lock {name}: {problem}"))?;
         if let Some(name) = names.replace(name) {
             return Err(format!("two live slots are named {name}"));
         }
@@ -145,12 +144,12 @@ pub fn audit(client: &Client) -> Result<(), String> {
 }
 
 /// Each request has one node in the queue. So none is lost if all the others differ, and lie in this lock's seats.
-fn audit_nodes(queue: Queue) -> Result<(), &'static str> {
+fn audit_nodes(view: LockView) -> Result<(), &'static str> {
     let mut seats = SeatList::new();
-    if !queue.at.list_seats(queue.id, &mut seats) {
+    if !view.at.list_seats(view.id, &mut seats) {
         return Err("its list of seats is broken");
     }
-    if queue.lock.control.load().is_frozen() {
+    if view.lock.control.load().is_frozen() {
         return Ok(());
     }
     let mut nodes: BTreeSet<_> = seats.iter().flat_map(|(id, _)| [id.node(0).0, id.node(1).0]).collect();
@@ -162,10 +161,10 @@ fn audit_nodes(queue: Queue) -> Result<(), &'static str> {
             return Err("a node is in two hands, or belongs to another lock");
         }
     }
-    match queue.lock.tail.load().node() {
+    match view.lock.tail.load().node() {
         None if !nodes.is_empty() => Err("the queue is empty, though it has requests"),
         Some(tail) if !nodes.contains(&tail.0) => Err("the queue ends in a node that is in somebody's hand"),
-        _ if queue.lock.gate.load().node().is_some() => Err("the gate is taken"),
+        _ if view.lock.gate.load().node().is_some() => Err("the gate is taken"),
         _ => Ok(()),
     }
 }

@@ -18,7 +18,7 @@ pub use self::placement::Placement;
 pub use self::text::Plain;
 use crate::Retirement;
 use crate::admin::Capacity;
-pub use crate::queue::Reason;
+pub use crate::repair::order::Reason;
 pub use crate::segment::Process;
 
 /// A segment and its locks. See [`Client::snapshot`](crate::Client::snapshot).

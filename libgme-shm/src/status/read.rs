@@ -5,12 +5,12 @@ use std::time::Duration;
 
 use super::{Arena, Counters, LockStatus, Party, Process, Reason, Snapshot};
 use crate::admin::Capacity;
-use crate::queue::Queue;
-use crate::queue::order::{self, Claim, Verdict};
+use crate::repair;
+use crate::repair::order::{self, Claim, Verdict};
 use crate::segment::file::own_segment;
 use crate::segment::format::layout::{Seat, Tally, VERSION};
 use crate::segment::format::words::{ClientId, Phase, SeatId, State, Terms};
-use crate::segment::{Attachment, SeatList};
+use crate::segment::{Attachment, LockView, SeatList};
 
 /// Each probe walks the kernel's list of clients, so probing all would be quadratic. The rest pass for alive.
 const PROBES: usize = 512;
@@ -82,12 +82,12 @@ impl Snapshot {
         let mut census = Census { at, known: HashMap::new() };
         let mut locks = Vec::new();
         for (id, entry) in at.slots().filter(|(_, entry)| !entry.is_empty()) {
-            let Some(queue) = Queue::new(at, id) else { continue };
-            totals.repairs = totals.repairs.saturating_add(queue.lock.rebuilds.load());
+            let Some(view) = LockView::new(at, id) else { continue };
+            totals.repairs = totals.repairs.saturating_add(view.lock.rebuilds.load());
             used.locks +=
-                u32::from(entry.is_live() && (entry.first_seat().is_some() || queue.lock.is_pinned()));
-            if entry.is_live() && only.is_none_or(|name| queue.lock.name.equals(name)) {
-                locks.push(LockStatus::read(queue, &mut census));
+                u32::from(entry.is_live() && (entry.first_seat().is_some() || view.lock.is_pinned()));
+            if entry.is_live() && only.is_none_or(|name| view.lock.name.equals(name)) {
+                locks.push(LockStatus::read(view, &mut census));
             }
         }
         locks.sort_by(|a, b| a.name.cmp(&b.name));
@@ -117,12 +117,12 @@ fn process(at: &Attachment, seat: &Seat) -> Process {
 }
 
 impl LockStatus {
-    fn read(queue: Queue, census: &mut Census) -> Self {
+    fn read(view: LockView, census: &mut Census) -> Self {
         let mut readings = 1;
         loop {
-            let (before, seats) = (queue.lock.control.load(), queue.at.survey_seats(queue.id));
-            let (status, coherent) = Self::read_once(queue, &seats, census);
-            if (coherent && queue.lock.control.load() == before) || readings == READINGS {
+            let (before, seats) = (view.lock.control.load(), view.at.survey_seats(view.id));
+            let (status, coherent) = Self::read_once(view, &seats, census);
+            if (coherent && view.lock.control.load() == before) || readings == READINGS {
                 return status;
             }
             readings += 1;
@@ -130,9 +130,9 @@ impl LockStatus {
     }
 
     /// Also says whether the holders that it saw could have been inside together.
-    fn read_once(queue: Queue, seats: &SeatList, census: &mut Census) -> (Self, bool) {
-        let Queue { at, lock, .. } = queue;
-        let (mut claims, mut policy) = (queue.observe(seats), queue.policy());
+    fn read_once(view: LockView, seats: &SeatList, census: &mut Census) -> (Self, bool) {
+        let LockView { at, lock, .. } = view;
+        let (mut claims, mut policy) = (repair::observe(seats), repair::policy(view));
         let mut holder_died = lock.holder_died();
         // Twice: first so that the budget of probes goes to the front of the queue, then without the dead.
         order::plan(&mut claims, &policy);
@@ -181,7 +181,7 @@ impl LockStatus {
             unprepared: policy.unprepared,
             holders,
             waiters,
-            in_protocol: in_protocol(queue, seats, census),
+            in_protocol: in_protocol(view, seats, census),
             handles: seats.iter().filter(|(_, seat)| !seat.owner.load().is_gone()).count(),
             counters,
         };
@@ -189,19 +189,19 @@ impl LockStatus {
     }
 }
 
-fn in_protocol(queue: Queue, seats: &SeatList, census: &mut Census) -> Vec<Process> {
-    let at = queue.at;
+fn in_protocol(view: LockView, seats: &SeatList, census: &mut Census) -> Vec<Process> {
+    let at = view.at;
     let is_stepping = |seat: &Seat| {
         seat.busy.load() != 0 || matches!(seat.state.load().phase(), Phase::Relay | Phase::Claim)
     };
     let stepping = seats.iter().filter(|(_, seat)| is_stepping(seat) && census.is_alive(seat, true));
     let mut processes: Vec<_> = stepping.map(|(_, seat)| process(at, seat)).collect();
-    if let Some(client) = queue.lock.control.load().repairer().filter(|&client| at.is_alive(client)) {
+    if let Some(client) = view.lock.control.load().repairer().filter(|&client| at.is_alive(client)) {
         // The repairer may have freed its own seat, or be the daemon or an opener that found the segment full.
         let mut all = seats.iter().copied().chain(at.all_seats());
         let seated =
             all.find(|(_, seat)| seat.process.client.load() == client).map(|(_, seat)| process(at, seat));
-        let seatless = [daemon(at), Process::read(at, &queue.lock.sweeper, "opening a lock".into())];
+        let seatless = [daemon(at), Process::read(at, &view.lock.sweeper, "opening a lock".into())];
         processes.extend(seated.into_iter().chain(seatless).find(|process| process.client == client));
     }
     processes.sort_by_key(|process| process.client);

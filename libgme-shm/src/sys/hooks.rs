@@ -1,31 +1,21 @@
 //! The one door through which the protocol reaches atomics, futexes, clocks and liveness.
 //!
 //! In the library each function is its namesake in [`super::machine`] and costs nothing. The tests compile this same
-//! source with `--cfg gme_sim`; then a `sim::World` may stand in for the machine.
+//! source with `--cfg gme_sim`; then a `World` may stand in for the machine.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::Nanos;
+pub(crate) use super::machine::Knob;
 use super::machine::{self, Op, Spin};
 
 macro_rules! divert {
     ($($call:tt)*) => {
         #[cfg(gme_sim)]
-        if let Some(world) = crate::sim::world() {
+        if let Some(world) = super::world::world() {
             return world.$($call)*;
         }
     };
-}
-
-/// A number that only speed depends on, and that a checker lowers to reach rare paths.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Knob {
-    /// How many undisturbed passages a handle makes before it asks for an open session.
-    Streak,
-    /// How many rounds a repairer does before it hands the work to a waiter.
-    Rounds,
-    /// How many waiters a granter admits before it leaves the rest to a repair.
-    Walk,
 }
 
 #[inline(always)]

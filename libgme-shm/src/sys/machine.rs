@@ -38,6 +38,17 @@ pub enum Spin {
     Quiet,
 }
 
+/// A number that only speed depends on, and that a checker lowers to reach rare paths.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Knob {
+    /// How many undisturbed passages a handle makes before it asks for an open session.
+    Streak,
+    /// How many rounds a repairer does before it hands the work to a waiter.
+    Rounds,
+    /// How many waiters a granter admits before it leaves the rest to a repair.
+    Walk,
+}
+
 /// Returns what the word held; for a store, 0.
 #[inline(always)]
 pub(crate) fn access(cell: &AtomicU64, op: Op, order: Ordering) -> u64 {

@@ -8,6 +8,8 @@ pub(crate) mod numa;
 pub(crate) mod pages;
 pub(crate) mod presence;
 pub(crate) mod word;
+#[cfg(gme_sim)]
+pub(crate) mod world;
 
 /// A time or a span in nanoseconds.
 pub(crate) type Nanos = u64;

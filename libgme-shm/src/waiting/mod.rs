@@ -1,8 +1,111 @@
-//! Waiting for a grant.
+//! Waiting for a grant: spinning, parking, patience and giving up. It asks for repairs, and does not know how they work.
+//!
+//! A pending request is a state machine that a thread or a task drives. Each [`Waiter::step`] does all that can be done
+//! without sleeping, and says for how long to sleep and on what.
+//!
+//! Invariants:
+//!
+//! 1. A waiter sleeps only on a state word that says so, and whoever changes that word wakes it.
+//! 2. No sleep is endless, since the waker may die first. A waiter that wakes by its timer patrols.
+//! 3. No sleep runs past the request's deadline, whoever is stopped.
 
 #[cfg(feature = "async")]
 pub(crate) mod listener;
-pub(crate) mod naps;
+mod naps;
 mod patience;
 mod spin;
-pub(crate) mod steps;
+mod steps;
+
+pub(crate) use steps::Step;
+
+use self::naps::Naps;
+use self::spin::Spinner;
+use crate::route::Route;
+use crate::sys::{MILLISECOND, Nanos};
+
+/// A deadline long past, which has the next rebuild grant the request or turn it away.
+pub(crate) const AT_ONCE: Nanos = 1;
+/// How long a try that could enter waits for a repair that another process is holding up.
+const TRY_GRACE: Nanos = 25 * MILLISECOND;
+
+/// How one handle waits.
+#[derive(Default)]
+pub(crate) struct Waiter {
+    patience: Nanos,
+    spinner: Spinner,
+    wait: Wait,
+}
+
+/// What lasts for one request.
+#[derive(Default)]
+struct Wait {
+    timeout: Option<Nanos>,
+    /// 0 until the spin has failed: a short wait reads no clock.
+    started: Nanos,
+    naps: Naps,
+    /// It arrived behind another request in the queue.
+    queued: bool,
+    spun: bool,
+    had_last_look: bool,
+    /// A rebuild turned the request away early, so its clock is not ours.
+    distrusts_clocks: bool,
+}
+
+impl Waiter {
+    pub fn set_patience(&mut self, patience: Nanos) {
+        self.patience = patience;
+    }
+
+    #[inline]
+    pub fn is_patient(&self) -> bool {
+        self.patience > 0
+    }
+
+    /// A request could not enter at once. It may have `queued` behind another.
+    #[inline]
+    pub fn begin(&mut self, timeout: Option<Nanos>, queued: bool) {
+        self.wait = Wait { timeout, queued, ..Wait::default() };
+    }
+
+    /// What a thread does before its first sleep.
+    pub fn spin_once(&mut self, route: &Route) {
+        if !std::mem::replace(&mut self.wait.spun, true) {
+            let timeout = self.wait.timeout;
+            self.spinner.spin(route, timeout, || self.wait.read_clock(route));
+        }
+    }
+
+    /// Counts a passage that had to wait. One that a policy served at once did not.
+    fn count_wait(&self, route: &Route) {
+        let (seat, &Wait { started, queued, .. }) = (route.seat(), &self.wait);
+        if started != 0 {
+            let now = route.at().now();
+            seat.tally.waited_nanos.count(now.saturating_sub(started));
+            seat.since.store(now);
+        }
+        seat.tally.waits.count((started != 0 || queued).into());
+    }
+}
+
+impl Wait {
+    fn is_try(&self) -> bool {
+        self.timeout == Some(0)
+    }
+
+    fn deadline(&self) -> Nanos {
+        self.started.saturating_add(if self.is_try() {
+            TRY_GRACE
+        } else {
+            self.timeout.unwrap_or(Nanos::MAX)
+        })
+    }
+
+    /// The first reading starts the wait.
+    fn read_clock(&mut self, route: &Route) -> Nanos {
+        let now = route.at().now();
+        if self.started == 0 {
+            (self.started, self.naps) = (now, Naps::start(route, now));
+        }
+        now
+    }
+}

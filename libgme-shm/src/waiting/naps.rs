@@ -1,17 +1,13 @@
-//! Whose turn it is to patrol.
+//! How long a waiter sleeps between patrols.
 //!
-//! The last in line is the *sentry*. It naps briefly, since it will be there for as long as anyone is. The others nap
-//! in proportion to the crowd, so that a thousand wake no more often than ten; they are for a sentry that is stopped.
+//! The last in line naps briefly. The others nap in proportion to the crowd, so that a thousand wake no more often than
+//! ten; they are for a last one that is stopped.
 
-use crate::handle::Handle;
-use crate::queue::admit::Sleepers;
-use crate::queue::{Queue, notice_deletion};
-use crate::repair::order::{Claim, Verdict};
-use crate::segment::format::words::{Phase, State, Terms};
-use crate::sys::{MICROSECOND, MILLISECOND, Nanos, SECOND, unlikely};
+use crate::liveness::{self, PATROL_PERIOD};
+use crate::route::Route;
+use crate::segment::format::words::Phase;
+use crate::sys::{MICROSECOND, MILLISECOND, Nanos, SECOND};
 
-/// Nobody naps for less, and no two turns are closer.
-pub(crate) const SHORTEST_NAP: Nanos = 40 * MILLISECOND;
 /// A generous time for one parked waiter's passage.
 const TURN: Nanos = 50 * MICROSECOND;
 const NAP_PER_WAITER: Nanos = 100 * MILLISECOND;
@@ -19,86 +15,44 @@ const LONGEST_NAP: Nanos = 60 * SECOND;
 /// Long naps end on a multiple of this, so that one wake-up of a processor, or of a listener, serves several.
 const GRID: Nanos = 250 * MILLISECOND;
 
-/// A handle that makes more passages than this in a second is spared every system call.
-const BUSY_HANDLE: u64 = 1000;
-
-/// When a handle last considered looking around, and how many passages it had made.
-#[derive(Clone, Copy)]
-pub(crate) struct Checkpoint {
-    pub time: Nanos,
-    pub passages: u64,
+#[derive(Default)]
+pub(super) struct Naps {
+    end: Nanos,
 }
 
-fn last_in_line(claims: &[Claim]) -> Option<&Claim> {
-    claims.iter().filter(|claim| matches!(claim.verdict, Verdict::Waits(_))).max_by_key(|claim| claim.ticket)
-}
-
-impl Queue<'_> {
-    pub(crate) fn is_patrol_due(self) -> bool {
-        self.at.now().wrapping_sub(self.lock.patrolled.load()) >= SHORTEST_NAP
-    }
-
-    /// Long enough for a moving queue to reach a newcomer, who would otherwise wake twice for each passage.
-    pub(crate) fn first_nap(self) -> Nanos {
-        self.lock.crowd.load().saturating_mul(TURN).clamp(SHORTEST_NAP, SECOND)
-    }
-
-    /// Lets all but the last in line take long naps.
-    pub(crate) fn post_sentry(self, claims: &[Claim], sleepers: &mut Sleepers) {
-        self.replace_sentry(claims, sleepers);
-        last_in_line(claims).inspect(|last| self.lock.sentry.refresh(last.ticket));
-    }
-
-    /// If the sentry has left the line, rouses the waiter that is last now.
-    pub(crate) fn replace_sentry(self, claims: &[Claim], sleepers: &mut Sleepers) {
-        let Some(last) = last_in_line(claims).filter(|last| last.ticket < self.lock.sentry.load()) else {
-            return;
-        };
-        let Some(seat) = self.at.seat(last.seat) else { return };
-        // A death between these two leaves the watch to the long naps.
-        self.lock.sentry.store(last.ticket);
-        sleepers.note(
-            last.seat,
-            seat.state.update(|state| last.is_still(state).then_some(state | State::NUDGED)),
-        );
-    }
-}
-
-impl Handle {
-    /// A request that never waits would never learn of a death in its own session, or of a deleted file. So with no
-    /// daemon to do it, a handle that is in no hurry looks once a second.
-    #[inline]
-    pub(crate) fn look_around_if_slow(&mut self, now: Nanos) {
-        if unlikely(now.saturating_sub(self.checkpoint.time) > SECOND) {
-            let passages = self.seat().tally.passages.load();
-            let before = std::mem::replace(&mut self.checkpoint, Checkpoint { time: now, passages });
-            // In an open session `since` is written only once a second, however busy the handle.
-            let paused = now.saturating_sub(self.seat().since.load()) > 2 * SECOND;
-            if (paused || passages.wrapping_sub(before.passages) < BUSY_HANDLE) && !self.at().expects_daemon()
-            {
-                notice_deletion(self.at());
-                self.queue().patrol_unless_crowded(Terms::empty());
-            }
+impl Naps {
+    /// The first is long enough for a moving queue to reach a newcomer, who would otherwise wake twice for each passage.
+    pub fn start(route: &Route, now: Nanos) -> Self {
+        Self {
+            end: now
+                .saturating_add(route.lock().crowd.load().saturating_mul(TURN).clamp(PATROL_PERIOD, SECOND)),
         }
     }
 
-    /// If this waiter's nap is over: patrols unless another just has, sets the next nap, and returns `true`.
-    pub(crate) fn patrol_in_turn(&mut self, now: Nanos) -> bool {
-        if now < self.wait.next_patrol {
+    pub fn end(&self) -> Nanos {
+        self.end
+    }
+
+    /// The waiter may have become the last in line.
+    pub fn shorten(&mut self, now: Nanos) {
+        self.end = self.end.min(now.saturating_add(PATROL_PERIOD));
+    }
+
+    /// If the nap is over: patrols unless another just has, sets the next nap, and returns `true`.
+    pub fn patrol_if_over(&mut self, route: &Route, now: Nanos) -> bool {
+        if now < self.end {
             return false;
         }
-        if self.queue().is_patrol_due() {
-            self.queue().patrol();
+        if liveness::is_patrol_due(route.view()) {
+            liveness::patrol(route.view());
         }
-        let (lock, seat) = (self.lock(), self.seat());
-        let soonest = self.at().now().saturating_add(SHORTEST_NAP);
-        self.wait.next_patrol = if seat.state.load().is(Phase::Patient)
-            || seat.ticket.load() >= lock.sentry.load()
-        {
+        let (lock, seat) = (route.lock(), route.seat());
+        let soonest = route.at().now().saturating_add(PATROL_PERIOD);
+        self.end = if seat.state.load().is(Phase::Patient) || seat.ticket.load() >= lock.sentry.load() {
             soonest
         } else {
             // Scatters a crowd that arrived together.
-            let chance = (now ^ u64::from(self.place.seat_id.0)).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 16;
+            let chance = (now ^ u64::from(route.place().seat_id.0)).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 16;
             let spread = lock.crowd.load().max(1).saturating_mul(NAP_PER_WAITER).min(LONGEST_NAP);
             soonest.saturating_add(chance % spread + GRID) / GRID * GRID
         };
@@ -109,37 +63,39 @@ impl Handle {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::Request;
     use crate::admin::{Capacity, Scratch};
-    use crate::waiting::steps::Step;
-    use crate::{RawLock, Request};
+    use crate::handle::Handle;
 
-    /// Ends the waiter's nap, if `over`, and returns how long it would sleep next.
-    fn nap(lock: &mut RawLock, over: bool) -> Nanos {
-        if over {
-            lock.handle.wait.next_patrol = 0;
+    /// How long the waiter would sleep after a nap that ended `late`.
+    fn next_nap(naps: &mut Naps, route: &Route, late: bool) -> Nanos {
+        if late {
+            naps.end = 0;
         }
-        match lock.handle.step(State::PARKED).unwrap() {
-            Step::Sleep { span, .. } => span,
-            Step::Entered => panic!("the lock is held"),
+        if route.seat().state.load().contains(crate::segment::format::words::State::NUDGED) {
+            naps.shorten(route.at().now());
         }
+        naps.patrol_if_over(route, route.at().now());
+        naps.end.saturating_sub(route.at().now())
     }
 
     #[test]
     fn the_last_in_line_naps_briefly_however_the_crowd_shrinks() {
         let segment = Scratch::new(Capacity { locks: 1, seats: 128 }).unwrap();
         let client = segment.connect().unwrap();
-        let mut crowd: Vec<_> = (0..100).map(|_| client.open_raw("lock").unwrap()).collect();
-        for lock in &mut crowd {
-            lock.request(Request::exclusive()).unwrap();
+        let mut crowd: Vec<_> =
+            (0..100).map(|_| (Handle::open(&client.at, "lock").unwrap(), Naps::default())).collect();
+        for (handle, _) in &mut crowd {
+            handle.begin(&Request::exclusive()).unwrap();
         }
-        let holder = crowd.remove(0);
-        crowd.iter_mut().for_each(|lock| _ = nap(lock, false));
-        holder.handle.queue().patrol();
-        let naps: Vec<_> = crowd.iter_mut().map(|lock| nap(lock, true)).collect();
-        assert!(naps.iter().filter(|&&span| span > SECOND).count() > 50, "{naps:?}");
+        let (holder, _) = crowd.remove(0);
+        liveness::patrol(holder.view());
+        let spans: Vec<_> =
+            crowd.iter_mut().map(|(handle, naps)| next_nap(naps, handle.route(), true)).collect();
+        assert!(spans.iter().filter(|&&span| span > SECOND).count() > 50, "{spans:?}");
 
-        while let Some(mut last) = crowd.pop() {
-            assert!(nap(&mut last, false) <= SHORTEST_NAP, "with {} ahead", crowd.len());
+        while let Some((last, mut naps)) = crowd.pop() {
+            assert!(next_nap(&mut naps, last.route(), false) <= PATROL_PERIOD, "with {} ahead", crowd.len());
         }
     }
 }

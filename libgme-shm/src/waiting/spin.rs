@@ -4,7 +4,7 @@
 //! processes take short turns on fewer processors. Elsewhere it is harmful: beside a busy stranger, one yield costs
 //! a whole time slice. So a handle that yields in vain does without for a while.
 
-use crate::handle::Handle;
+use crate::route::Route;
 use crate::segment::format::words::{Phase, State};
 use crate::sys::machine::Spin;
 use crate::sys::{MICROSECOND, MILLISECOND, Nanos, SECOND, hooks};
@@ -19,20 +19,26 @@ fn is_unanswered(state: State) -> bool {
     state.is(Phase::Waiting) && !state.contains(State::NUDGED)
 }
 
-impl Handle {
-    pub(crate) fn spin(&mut self) {
-        let state = &self.place.seat().state;
+#[derive(Default)]
+pub(super) struct Spinner {
+    /// Until then, waiters park without yielding first.
+    yields_from: Nanos,
+}
+
+impl Spinner {
+    pub fn spin(&mut self, route: &Route, timeout: Option<Nanos>, start_clock: impl FnOnce() -> Nanos) {
+        let state = &route.seat().state;
         if hooks::spin_until(Spin::Grant, || !is_unanswered(state.load())) {
             return;
         }
-        let start = self.read_clock();
-        if start < self.yields_from || self.wait.timeout.is_some_and(|timeout| timeout < SHORT_TIMEOUT) {
+        let start = start_clock();
+        if start < self.yields_from || timeout.is_some_and(|timeout| timeout < SHORT_TIMEOUT) {
             return;
         }
-        let (state, mut spent) = (&self.place.seat().state, 0);
+        let mut spent = 0;
         state.update(|seen| is_unanswered(seen).then_some(seen | State::AWAY));
         hooks::spin_until(Spin::Yield, || {
-            spent = self.at().now().saturating_sub(start);
+            spent = route.at().now().saturating_sub(start);
             spent > YIELDING || !is_unanswered(state.load())
         });
         if spent > YIELDING {

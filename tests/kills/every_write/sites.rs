@@ -15,7 +15,7 @@ const NOT_IN_THE_SIMULATION: [&str; 1] = ["waiting/listener.rs"];
 const WRITES: [&str; 10] =
     ["replace_entry", "store", "publish", "refresh", "swap", "replace", "add", "set", "update", "count"];
 /// Calls that only look like those, or that report their caller's line.
-const LOOKALIKES: [&str; 4] = ["if entry.replace(old, new)", "self.publish(", " link.set(", ".count()"];
+const LOOKALIKES: [&str; 4] = ["if entry.replace(old, new)", "route.publish(", " link.set(", ".count()"];
 
 /// The writes at which no scene kills, and why.
 const EXEMPT: &[(&str, &str)] = &[

@@ -12,7 +12,8 @@ use std::task::{Poll, Waker};
 pub use owned::OwnedGuard;
 
 use crate::error::Result;
-use crate::queue::{Handle, Step};
+use crate::handle::Handle;
+use crate::waiting::Step;
 use crate::{Guard, Lock, RawLock, Request};
 
 /// A request that has not entered yet. Dropping it withdraws the request, or gives back the grant that raced with that.
@@ -21,7 +22,7 @@ struct Pending<'a>(&'a mut Handle);
 impl Pending<'_> {
     fn poll(&mut self, waker: &Waker) -> Result<Poll<()>> {
         while let Step::Sleep { seen, span } = self.0.poll()? {
-            if self.0.place.watch(seen, span, waker)? {
+            if self.0.place().watch(seen, span, waker)? {
                 return Ok(Poll::Pending);
             }
         }
@@ -31,7 +32,7 @@ impl Pending<'_> {
 
 impl Drop for Pending<'_> {
     fn drop(&mut self) {
-        self.0.place.unwatch();
+        self.0.place().unwatch();
         self.0.cancel();
     }
 }
@@ -41,7 +42,7 @@ impl RawLock {
     pub async fn acquire_async(&mut self, request: Request<'_>) -> Result<()> {
         if self.handle.begin(&request)? {
             // A task may move between threads, and does not wait when one of them does.
-            self.handle.place.seat().thread.store(0);
+            self.handle.place().seat().thread.store(0);
             return Ok(());
         }
         // No await comes between the request and its first poll: until then, others take it to be spinning.

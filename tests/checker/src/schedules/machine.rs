@@ -190,8 +190,8 @@ impl Machine {
         let threads = self.threads.borrow();
         let stores = |thread: usize| threads[thread].buffer.iter().filter(|store| store.0 == cell.into());
         let is_leaving =
-            |other| other != thread && stores(other).any(|store| store.2.file().ends_with("leave.rs"));
-        if site.file().ends_with("rebuild.rs") && (0..threads.len()).any(is_leaving) {
+            |other| other != thread && stores(other).any(|store| store.2.file().ends_with("route/mod.rs"));
+        if site.file().ends_with("observe.rs") && (0..threads.len()).any(is_leaving) {
             self.referee.borrow_mut().left_unseen();
         }
         stores(thread).next_back().map(|store| store.1)
