@@ -158,12 +158,16 @@ pub(crate) struct Lock {
     pub never_open: Word,
     /// How many seats are on the list. A hint, wrong either way until the next rebuild.
     pub seats: Word,
-    _reserved_1: [Word; 2],
+    /// Set while it equals [`Self::tenancy`].
+    pub auto_patience: Word,
+    _reserved_1: [Word; 1],
 
     // Written by arrivals.
     pub tail: Word<Link>,
     pub tickets: Word,
-    _reserved_2: [Word; 6],
+    /// The patient request that is first in line. A hint.
+    pub first_patient: Word,
+    _reserved_2: [Word; 5],
 
     // Written by the members of a session.
     pub head: Word<Link>,
@@ -175,7 +179,9 @@ pub(crate) struct Lock {
     pub switches: Word,
     /// 1 from the start of a set-up, or a holder's death, until a set-up ends well.
     pub unprepared: Word,
-    _reserved_3: [Word; 2],
+    /// The ticket of the latest waiter to enter. A hint.
+    pub serving: Word,
+    _reserved_3: [Word; 1],
 
     // Written by repairs and patrols.
     /// Rebuilds in this slot under any name, and how many of them came before the present one.
@@ -208,7 +214,31 @@ impl Lock {
 
     /// Whether the lock must be remembered though nobody has it open.
     pub fn is_pinned(&self) -> bool {
-        self.holder_died() || self.batch.load() != 0 || self.never_open.load() != 0
+        self.holder_died() || self.has_settings()
+    }
+
+    pub fn has_settings(&self) -> bool {
+        self.batch.load() != 0 || self.never_open.load() != 0 || self.has_auto_patience()
+    }
+
+    #[inline]
+    pub fn has_auto_patience(&self) -> bool {
+        let setting = self.auto_patience.load();
+        setting != 0 && setting == self.tenancy()
+    }
+
+    /// For a caller whose seat keeps the slot from being reused.
+    pub fn set_auto_patience(&self, enabled: bool) {
+        // With no rebuild under this name, the next name would have the same tenancy.
+        let before = self.rebuilds_before.load();
+        self.rebuilds.replace(before, before.wrapping_add(1));
+        self.auto_patience.store(if enabled { self.tenancy() } else { 0 });
+    }
+
+    /// Differs for each name that the slot gets, if there was a rebuild in between. A client that knows nothing of a
+    /// setting leaves it behind when it reuses the slot, so the setting holds this number.
+    fn tenancy(&self) -> u64 {
+        self.rebuilds_before.load().wrapping_add(1)
     }
 }
 
@@ -239,7 +269,10 @@ pub(crate) struct Seat {
     pub thread: Word,
     /// Never reset, so that the sum over all seats only grows.
     pub tally: Tally,
-    _reserved_1: [Word; 2],
+    /// When a patrol asked whether the owner runs. Has meaning only with `CALLED`.
+    pub called_at: Word,
+    /// Requests with a ticket below this may have entered ahead of one that was passed over.
+    pub overtaken_below: Word,
 
     /// Two places in the line at the gate, which of them is next, and the word on which the owner awaits its turn.
     pub gate_links: [Word<Link>; 2],

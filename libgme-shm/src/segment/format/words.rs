@@ -81,6 +81,16 @@ words! {
         const NUDGED = 1 << 7;
         /// The holder is to run the set-up, alone.
         const PREPARE = 1 << 8;
+        /// The owner takes up its grant by compare-and-swap, so it may be passed over.
+        const PASSABLE = 1 << 9;
+        /// A patrol has asked whether the owner runs.
+        const CALLED = 1 << 10;
+        /// The owner did not answer, so others go ahead of it until it runs again.
+        const PASSED_OVER = 1 << 11;
+        /// The holder entered beside a running set-up.
+        const GUEST = 1 << 12;
+        /// A patient request that sleeps until it is first.
+        const IN_LINE = 1 << 13;
     }
 
     /// A lock's mode. While `REPAIRING`, the repairer (from bit 8). Otherwise the one seat that it is open to (8 to 29,
