@@ -97,7 +97,7 @@ impl Keeper {
         let mut capacity = config.capacity(self.warden.capacity());
         // Holders may have died since the size was agreed to, and a mark matters more than a size.
         capacity.locks = capacity.locks.max(presets.len().try_into()?);
-        draft(self.name(), capacity, config, &presets)
+        draft(self.name(), capacity, config, &presets).inspect(Draft::follows_drained)
     }
 
     pub fn hand_over(&mut self, successor: Draft) -> Result<()> {

@@ -67,6 +67,7 @@ impl Draft {
         allocate(&scratch.file, shape.bytes()).map_err(failed)?;
 
         let segment = Segment::format(map, &shape, [random(), random()]).map_err(|flaw| flaw.of(&path))?;
+        segment.header().succession.store(1);
         let mut unbound = Vec::new();
         for (record, (node, result)) in segment.header().arenas.iter().zip(bindings) {
             record.bound.store(result.is_ok().into());
@@ -88,6 +89,11 @@ impl Draft {
         record.marked.store(holder_died.into());
         record.control.store(Control::FROZEN | Control::DIRTY);
         Ok(())
+    }
+
+    /// Records that the segment which had this name before has drained, so that no client looks for its holders.
+    pub fn follows_drained(&self) {
+        self.at.header().succession.store(2);
     }
 
     /// Gives the segment its name. Returns `false` if a file has that name already.

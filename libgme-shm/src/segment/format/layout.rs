@@ -4,7 +4,7 @@
 //! grouped into cache lines by who writes them.
 
 use super::text::Text;
-use super::words::{Control, Hand, Link, Owner, SeatId, State, Terms};
+use super::words::{ArchivedMark, Control, Hand, Link, Owner, Reach, SeatId, State, Terms};
 use crate::sys::word::Word;
 
 pub(crate) const MAGIC: u64 = u64::from_ne_bytes(*b"gme-shm\0");
@@ -72,7 +72,11 @@ pub(crate) struct Header {
     pub retired: Word,
     /// The last daemon to adopt the segment; its `client` is 0 after a clean stop.
     pub daemon: Process,
-    _reserved_1: [Word; 3],
+    /// A hash of the boot id when the file was made or renewed; 0 if its maker did not say.
+    pub boot: Word,
+    /// 1 while an earlier file of this name may still have holders, and 2 once none has; 0 if its maker did not say.
+    pub succession: Word,
+    _reserved_1: [Word; 1],
 
     /// How many clients have ever attached.
     pub clients: Word,
@@ -81,7 +85,16 @@ pub(crate) struct Header {
     /// How many records were ever begun in `deaths`, and how many of those a daemon has read.
     pub deaths_written: Word,
     pub deaths_read: Word,
-    _reserved_2: [Word; 44],
+    /// How many of `clients` keep [`Lock::reach`]. Counted second, so it is never too great.
+    pub indexing_clients: Word,
+    _reserved_2: [Word; 3],
+
+    /// 1 once a search has found no free slot in the directory. A hint.
+    pub filled: Word,
+    /// How many marks were ever put in the archive, and how many of those were pushed out by later ones.
+    pub marks_archived: Word,
+    pub marks_forgotten: Word,
+    _reserved_4: [Word; 37],
 
     pub arenas: [Arena; MAX_ARENAS],
     pub bells: [Bell; BELLS],
@@ -160,7 +173,8 @@ pub(crate) struct Lock {
     pub seats: Word,
     /// Set while it equals [`Self::tenancy`].
     pub auto_patience: Word,
-    _reserved_1: [Word; 1],
+    /// When a handle was last opened. A hint for eviction.
+    pub opened_at: Word,
 
     // Written by arrivals.
     pub tail: Word<Link>,
@@ -201,7 +215,18 @@ pub(crate) struct Lock {
     pub tally: Tally,
     /// Who last set out to repair in a sweep, which takes no seat that could name it.
     pub sweeper: Process,
-    _reserved_5: [Word; 8],
+
+    /// Of the slot and not of its lock: how far from here the names lie whose search starts here.
+    pub reach: Word<Reach>,
+    /// When a hold last ended, as far as anyone noted. A hint, with meaning only once the lock has had a passage.
+    pub last_used: Word,
+    /// The latest pools that named this lock, each as its id xor a hash of the lock's name. A hint.
+    pub pools: [Word; 3],
+    /// Notices given to single waiters, and how many were taken up. Only changes in the difference have meaning.
+    pub notices_given: Word,
+    pub notices_taken: Word,
+    /// The flag is up while this is the first word of the key of the lock's name.
+    pub flag: Word,
 
     pub name: Name,
     pub served_name: Name,
@@ -246,8 +271,12 @@ impl Lock {
 pub(crate) struct Node {
     pub key: KeyWords,
     pub link: Word<Link>,
-    _reserved: [Word; 5],
+    _reserved: [Word; 1],
+    /// Nothing to do with the node: a part of the archive of marks, for which layout 1 has no table.
+    pub archive: ArchiveCells,
 }
+
+pub(crate) type ArchiveCells = [Word<ArchivedMark>; 4];
 
 /// One handle on one lock.
 #[repr(C, align(64))]
@@ -290,7 +319,15 @@ pub(crate) struct Seat {
     pub process: Process,
     /// The pid of a command that runs under the hold; 0 for none.
     pub child: Word,
-    _reserved_2: [Word; 9],
+    _reserved_2: [Word; 3],
+    /// Of a request made through a pool: the client, count and size; the pool's id; when it was made. A hint.
+    pub pool: [Word; 3],
+    /// The owner's wait for a condition, and its futex: phase, serial number and client. Stale unless the client is
+    /// the owner.
+    pub sleep: Word,
+    /// The condition's key, and when the wait began.
+    pub condition: Word,
+    pub asleep_since: Word,
 
     /// Has no meaning for an exclusive request.
     pub session: Name,

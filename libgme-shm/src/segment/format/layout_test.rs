@@ -1,4 +1,4 @@
-//! Layout 1, frozen: every offset, every packed bit, and the hashes. `docs/format.md` says what may change, and how.
+//! Layout 1, frozen: every offset, every packed bit, and the hashes. `docs/internals/format.md` says what may change, and how.
 //!
 //! Released programs rely on each number here. A field may be added in reserved room; nothing may move.
 
@@ -33,7 +33,9 @@ fn every_field_is_where_it_was() {
     records! {
         Header, 65536 bytes:
             magic 0, version 8, required_features 16, optional_features 24, locks 32, arena_count 40, hash_key 48,
-            retired 64, daemon 72, clients 128, rotor 136, deaths_written 144, deaths_read 152,
+            retired 64, daemon 72, boot 104, succession 112,
+            clients 128, rotor 136, deaths_written 144, deaths_read 152, indexing_clients 160,
+            filled 192, marks_archived 200, marks_forgotten 208,
             arenas 512, bells 4608, deaths 8704;
         Arena, 64 bytes: node 0, first_seat 8, seats 16, bound 24, rotor 32;
         Bell, 64 bytes: rings 0;
@@ -41,17 +43,20 @@ fn every_field_is_where_it_was() {
         DeathRecord, 768 bytes: stamp 0, fate 8, process 16, lock 64, session 320, command 576;
         Tally, 32 bytes: passages 0, waits 8, waited_nanos 16, timeouts 24;
         Lock, 896 bytes:
-            control 0, marked 8, cleared 16, batch 24, never_open 32, seats 40, auto_patience 48,
+            control 0, marked 8, cleared 16, batch 24, never_open 32, seats 40, auto_patience 48, opened_at 56,
             tail 64, tickets 72, first_patient 80,
             head 128, gate 136, served 144, switches 160, unprepared 168, serving 176,
             rebuilds 192, rebuilds_before 200, closed 208, patrolled 216, crowd 224, reported 232, deaths 240,
-            sentry 248, tally 256, sweeper 288, name 384, served_name 640;
-        Node, 64 bytes: key 0, link 16;
+            sentry 248, tally 256, sweeper 288,
+            reach 320, last_used 328, pools 336, notices_given 360, notices_taken 368, flag 376,
+            name 384, served_name 640;
+        Node, 64 bytes: key 0, link 16, archive 32;
         Seat, 896 bytes:
             state 0, busy 8, key 16, terms 32, ticket 40, since 48, deadline 56,
             hand 64, thread 72, tally 80, called_at 112, overtaken_below 120,
             gate_links 128, gate_side 144, gate_turn 152, tally_before 160,
-            nodes 192, owner 320, next 328, process 336, child 368, session 448, command 704;
+            nodes 192, owner 320, next 328, process 336, child 368,
+            pool 400, sleep 424, condition 432, asleep_since 440, session 448, command 704;
     }
     assert_eq!((MAX_ARENAS, BELLS, DEATHS), (64, 64, 64));
 }

@@ -1,4 +1,4 @@
-//! Layout 1: which word lies where, and what its bits mean. `docs/format.md` is the specification.
+//! Layout 1: which word lies where, and what its bits mean. `docs/internals/format.md` is the specification.
 
 pub(crate) mod layout;
 #[cfg(test)]

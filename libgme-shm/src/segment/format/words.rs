@@ -151,6 +151,12 @@ words! {
         /// The record is the one lock of its name.
         const LIVE = 3 << 62;
     }
+
+    /// A number of slots (bits 0 to 21), and a count of changes (from 22).
+    Reach {}
+
+    /// The mark of a lock that has no slot: a serial number (bits 0 to 19) and a hash of its name (20 to 63).
+    ArchivedMark {}
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

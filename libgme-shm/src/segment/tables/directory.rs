@@ -92,7 +92,7 @@ impl Attachment {
         let claimed = old.claimed_by(self.id);
         if let Some(lock) = self.lock(id).filter(|_| self.replace_entry(id, old, claimed)) {
             // A death here leaves the slot claimed, until a sweep frees it.
-            christen(lock, name);
+            rename(lock, name);
             let candidate = claimed.candidate(self.key(name).1);
             if self.replace_entry(id, claimed, candidate) {
                 self.elect(name, id, candidate);
@@ -122,11 +122,18 @@ impl Attachment {
 
 /// Forgets the slot's last lock. The queue and the control word carry on: the repair that took away the last seat
 /// leaves them empty, and may still be doing so.
-fn christen(lock: &Lock, name: &str) {
+fn rename(lock: &Lock, name: &str) {
     lock.name.write(name);
     lock.served.store(Key::default());
     lock.rebuilds_before.refresh(lock.rebuilds.load());
-    let settings =
-        [&lock.marked, &lock.cleared, &lock.batch, &lock.never_open, &lock.unprepared, &lock.deaths];
+    let settings = [
+        &lock.marked,
+        &lock.cleared,
+        &lock.batch,
+        &lock.never_open,
+        &lock.unprepared,
+        &lock.deaths,
+        &lock.flag,
+    ];
     settings.into_iter().chain(lock.tally.words()).for_each(|word| word.refresh(0));
 }
