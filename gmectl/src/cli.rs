@@ -29,11 +29,10 @@ pub enum Command {
     Status(status::Args),
     /// Watch the locks, their queues and their recent sessions, live
     ///
-    /// Keys: q quits; up and down (or k and j) choose a lock; PgUp and PgDn scroll its queue; a shows idle locks;
-    /// space pauses.
+    /// Press ? for its keys.
     Top(top::Args),
     /// Print counters and gauges in Prometheus's text format
-    Metrics,
+    Metrics(metrics::Args),
     /// Check the segment and its surroundings, and say how to cure what is wrong
     ///
     /// Exits with 1 if it finds a fault. Warnings alone leave the exit code 0.
@@ -43,6 +42,7 @@ pub enum Command {
     /// A setting lasts as long as the segment, also while the lock is idle.
     Set(set::Args),
     /// Watch real processes take turns, and one be killed, on a scratch segment
+    #[command(before_help = demo::EXAMPLES)]
     Demo,
     /// Print a shell's completion script
     Completions(completions::Args),
@@ -58,7 +58,7 @@ pub fn dispatch(Cli { segment, command }: Cli) -> exit::Outcome {
         Command::Demo => demo::run(),
         Command::Status(args) => status::run(&segment.name()?, &args),
         Command::Top(args) => top::run(&segment.name()?, &args),
-        Command::Metrics => metrics::run(&segment.name()?),
+        Command::Metrics(args) => metrics::run(&segment.name()?, &args),
         Command::Doctor(args) => doctor::run(&segment.name()?, &args),
         Command::Completions(args) => completions::run(&args, Cli::command()),
         Command::Man(args) => man::run(&args, Cli::command()),

@@ -7,6 +7,16 @@ use gme_shm::{Client, Error};
 pub struct Look {
     pub snapshot: Snapshot,
     pub deadlocks: Vec<Deadlock>,
+    /// The names of the locks that are in a convoy.
+    pub convoys: Vec<String>,
+}
+
+impl Look {
+    /// Forgets the other locks, and the deadlocks that lie wholly among them.
+    pub fn keep(&mut self, is_wanted: impl Fn(&str) -> bool) {
+        self.snapshot.locks.retain(|lock| is_wanted(&lock.name));
+        self.deadlocks.retain(|deadlock| deadlock.steps.iter().any(|step| is_wanted(&step.lock)));
+    }
 }
 
 /// Follows whichever segment has a name. It creates none.
@@ -25,14 +35,22 @@ impl<'a> Watch<'a> {
         let client = match self.client.take().map_or_else(|| Client::inspect(self.segment), Ok) {
             Err(missing @ Error::NoSegment { .. }) => {
                 let snapshot = Snapshot::before_creation(self.segment).ok_or(missing)?;
-                return Ok(Look { snapshot, deadlocks: Vec::new() });
+                return Ok(Look { snapshot, deadlocks: Vec::new(), convoys: Vec::new() });
             }
             client => client?,
         };
         let snapshot = client.snapshot();
-        let deadlocks = client.deadlocks(&snapshot);
+        let (deadlocks, convoys) = (client.deadlocks(&snapshot), client.convoys(&snapshot));
         self.client = snapshot.retired.is_none().then_some(client);
-        Ok(Look { snapshot, deadlocks })
+        Ok(Look { snapshot, deadlocks, convoys })
+    }
+
+    /// Whether a live process holds `lock`.
+    pub fn is_held(&self, lock: &str) -> gme_shm::Result<bool> {
+        match Client::inspect(self.segment) {
+            Err(Error::NoSegment { .. }) if Snapshot::before_creation(self.segment).is_some() => Ok(false),
+            client => Ok(client?.snapshot_of(lock)?.locks.iter().any(|lock| !lock.holders.is_empty())),
+        }
     }
 
     /// The attachment behind the last look, if that found a segment in service.

@@ -110,3 +110,29 @@ fn dev_shm_may_be_small_unsafe_or_read_only() {
         assert_finds("user-0", "space", "fault", "remount,rw");
     });
 }
+
+#[test]
+fn it_says_who_does_not_exclude_whom() {
+    built::gmectl();
+    isolate::with_private_shm(|| {
+        mount(Some("tmpfs"), "/etc", Some("tmpfs"), MsFlags::empty(), Some("mode=755")).unwrap();
+        let own = gme_shm::default_segment().unwrap();
+        assert_finds(&own, "users", "ok", "root and every other user have different segments");
+        let mut early = Puppet::holding(&own, "backup", "a");
+
+        fs::create_dir("/etc/gme").unwrap();
+        fs::write("/etc/gme/gmed.toml", "").unwrap();
+        for segment in ["system", &own] {
+            assert_finds(
+                segment,
+                "users",
+                "warning",
+                &format!("{own} is still in use by pid {},", early.pid()),
+            );
+        }
+        early.kill();
+        for segment in ["system", &own] {
+            assert_finds(segment, "users", "ok", "no program is still using");
+        }
+    });
+}

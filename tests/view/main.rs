@@ -2,6 +2,7 @@
 
 mod deadlocks;
 mod doctor;
+mod many;
 mod metrics;
 mod status;
 mod top;

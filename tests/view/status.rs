@@ -4,7 +4,10 @@ use std::time::Duration;
 
 use gme_shm::Request;
 use gme_shm::admin::{Capacity, Scratch};
-use gme_tests::{Ask, Daemon, Order, Process, Puppet, SegmentName, built, isolate, scratch, wait_for_queue};
+use gme_tests::{
+    Ask, Daemon, Order, Process, Puppet, SegmentName, built, isolate, scratch, wait_for_queue, wait_until,
+};
+use nix::sys::signal::Signal;
 use serde_json::{Value, json};
 
 use crate::{column, gmectl, request, show, status};
@@ -124,6 +127,23 @@ fn stopped_processes_are_named() {
     assert!(table.contains(&warning) && table.contains("holds, STOPPED"), "{table}");
     let doctor = Process::run(&mut gmectl(name, &["doctor"]));
     assert!(doctor.status.code() == Some(1) && doctor.stdout.contains(&warning), "{doctor:?}");
+}
+
+#[test]
+fn a_killed_run_gives_way_to_its_command() {
+    let segment = scratch();
+    let name = segment.name();
+    let mut run = Process::spawn(&mut gmectl(name, &["run", "lock", "sh", "-c", "echo $$; read end"]));
+    run.wait_for_stdout("\n");
+    let command: u32 = run.stdout().trim().parse().unwrap();
+    let holders = |field| column(&status(name)["locks"][0]["holders"], field);
+    wait_until("the command to be named", || holders("child_pid") == json!([command]));
+    assert_eq!(holders("pid"), json!([run.pid()]));
+    run.signal(Signal::SIGKILL);
+    wait_until("a zombie", || run.state() == Some('Z'));
+    assert_eq!(holders("pid"), json!([command]));
+    run.kill();
+    assert_eq!(holders("pid"), json!([command]));
 }
 
 #[test]

@@ -11,6 +11,7 @@ use nix::pty::{PtyMaster, grantpt, posix_openpt, ptsname_r, unlockpt};
 use nix::sys::signal::Signal;
 use nix::sys::termios::{LocalFlags, tcgetattr};
 
+use crate::many::crowd;
 use crate::{gmectl, request};
 
 struct Top {
@@ -93,6 +94,38 @@ fn it_follows_the_locks_and_the_keys() {
     top.wait_for_text("deadlock");
     top.press(&"\x1b[6~".repeat(9));
     top.wait_for_text("\n39 ");
+}
+
+#[test]
+fn a_long_list_can_be_scrolled_sorted_and_filtered() {
+    let (segment, _requests) = crowd();
+    let mut top = Top::start(segment.name());
+    top.press("g");
+    top.wait_for_text("locks 1-");
+    top.wait_for_text("more), by name");
+    top.wait_for("two long names that differ", |screen| {
+        ["00.safetensors", "01.safetensors"].iter().all(|end| screen.contents().contains(end))
+    });
+    top.press("\x1b[F");
+    top.wait_for_text("-20 of 20 (↑");
+
+    top.press("ss");
+    top.wait_for_text("by waiters");
+    top.wait_for_text("40 waiters");
+    top.wait_for_text("requests 1-");
+    top.press("r");
+    top.wait_for_text("by waiters, reversed");
+
+    top.press("/Weights-q");
+    top.wait_for_text("no lock matches the filter");
+    top.press("\x7f1\r");
+    top.wait_for_text("locks 1-10 of 10");
+    top.press("\x1b");
+    top.wait_for_text(" of 20");
+    top.press("?");
+    top.wait_for_text("Press any key to go back");
+    top.press("x");
+    top.wait_for_text(" of 20");
 }
 
 #[test]

@@ -17,6 +17,8 @@ use crate::exit::Outcome;
 use crate::interrupt::{self, Trap};
 use crate::output::Colour;
 
+pub const EXAMPLES: &str = "Example:\n  gmectl demo";
+
 const LOCK: &str = "gpu0";
 const SESSIONS: [&str; 3] = ["llama", "whisper", "flux"];
 /// One column of the timeline.

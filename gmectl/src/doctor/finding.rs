@@ -1,10 +1,6 @@
 //! One result of one check.
 
-use anstyle::AnsiColor;
-use gme_shm::status::Plain;
 use serde::Serialize;
-
-use crate::output::Colour;
 
 /// What was looked at, in the order of printing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -16,6 +12,7 @@ pub enum Check {
     Space,
     Capacity,
     Daemon,
+    Users,
     Logind,
     Deleted,
     Numa,
@@ -36,8 +33,8 @@ pub enum Level {
 pub struct Finding {
     pub check: Check,
     pub level: Level,
-    message: String,
-    cure: Option<String>,
+    pub message: String,
+    pub cure: Option<String>,
 }
 
 impl Check {
@@ -51,20 +48,5 @@ impl Check {
 
     pub fn fault(self, message: impl Into<String>, cure: impl Into<String>) -> Finding {
         Finding { level: Level::Fault, ..self.warning(message, cure) }
-    }
-}
-
-impl Finding {
-    /// A line, and another for the cure.
-    pub fn text(&self, colour: Colour) -> String {
-        let (level, tint) = match self.level {
-            Level::Ok => ("ok     ", AnsiColor::Green),
-            Level::Warning => ("warning", AnsiColor::Yellow),
-            Level::Fault => ("FAULT  ", AnsiColor::Red),
-        };
-        let (level, check) =
-            (colour.paint(tint.on_default(), level), format!("{:?}", self.check).to_lowercase());
-        let cure = self.cure.as_deref().map(|cure| format!("\n{:22}cure: {}", "", Plain(cure)));
-        format!("{level}  {check:11}  {}{}", Plain(&self.message), cure.unwrap_or_default())
     }
 }

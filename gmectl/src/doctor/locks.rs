@@ -1,13 +1,14 @@
-//! Locks that will not move on by themselves.
+//! Locks that are stuck, slow or marked.
 
 use super::finding::{Check, Finding};
 use crate::status::report::{Deadlock, Lock, Report};
+use crate::status::words;
 
 pub fn check(report: &Report) -> Vec<Finding> {
     let mut findings: Vec<_> = report.deadlocks.iter().map(deadlock).collect();
     findings.extend(report.locks.iter().flat_map(lock));
     if findings.is_empty() && report.exists {
-        findings.push(Check::Locks.ok("no cycle of waiters, stopped holder or holder-died mark"));
+        findings.push(Check::Locks.ok("no cycle of waiters, stopped holder, convoy or holder-died mark"));
     }
     findings
 }
@@ -20,7 +21,7 @@ fn deadlock(deadlock: &Deadlock) -> Finding {
 }
 
 fn lock(lock: &Lock) -> Vec<Finding> {
-    let (name, mut findings) = (&lock.name, Vec::new());
+    let (name, mut findings) = (words::name(&lock.name), Vec::new());
     let resume = "continue it (kill -CONT) or end it";
     for process in lock.in_protocol.iter().filter(|process| process.stopped) {
         findings.push(
@@ -37,6 +38,10 @@ fn lock(lock: &Lock) -> Vec<Finding> {
     if lock.holder_died {
         let cure = "check what it guards; a gmectl run on it whose command exits 0 clears the mark";
         findings.push(Check::Locks.warning(format!("a holder of {name} died"), cure));
+    }
+    if lock.convoy {
+        let message = format!("{name} is in a convoy: most of its time goes on waking waiters");
+        findings.push(Check::Locks.warning(message, words::PATIENCE));
     }
     findings
 }

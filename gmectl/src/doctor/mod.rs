@@ -4,9 +4,12 @@ mod deleted;
 mod finding;
 mod locks;
 mod logind;
+mod mappers;
 mod numa;
 mod segment;
 mod storage;
+mod text;
+mod users;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -16,13 +19,20 @@ use serde::Serialize;
 use self::finding::{Finding, Level};
 use crate::exit::Outcome;
 use crate::output::Colour;
+use crate::status::fit::Size;
 use crate::status::json;
 use crate::status::report::Report;
 use crate::watch::Watch;
 
+const EXAMPLES: &str = "\
+Examples:
+  gmectl doctor
+  sudo gmectl doctor --segment system --json";
+
 #[derive(clap::Args)]
+#[command(before_help = EXAMPLES)]
 pub struct Args {
-    /// Print JSON
+    /// Print JSON, which has every finding on its own
     #[arg(long)]
     json: bool,
 }
@@ -41,8 +51,9 @@ pub fn run(segment: &str, args: &Args) -> Outcome {
     if args.json {
         json::write(&mut out, &diagnosis)?;
     } else {
-        let colour = Colour::of(&out);
-        diagnosis.findings.iter().try_for_each(|finding| writeln!(out, "{}", finding.text(colour)))?;
+        let lines =
+            text::lines(&diagnosis.findings, Size::of_output().map(|size| size.width), Colour::of(&out));
+        lines.iter().try_for_each(|line| writeln!(out, "{line}"))?;
     }
     Ok(if diagnosis.healthy { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
@@ -61,6 +72,7 @@ fn examine(segment: &str) -> gme_shm::Result<Diagnosis<'_>> {
         Err(error) => findings.push(segment::unusable(&error)),
     }
     findings.extend(storage::check(&path));
+    findings.extend(users::check(segment, &path));
     findings.extend([logind::check(&path), deleted::check(&path)]);
     findings.sort_by_key(|finding| finding.check);
     let healthy = findings.iter().all(|finding| finding.level != Level::Fault);

@@ -1,9 +1,7 @@
-//! A look at a segment, joined with what `/proc` says. These types are the JSON that `docs/monitoring.md` describes.
+//! What the screens know of a segment. These types are the JSON that `docs/monitoring.md` describes.
 
-use gme_shm::status::{self, Host, LockStatus, Reason};
+use gme_shm::status::Reason;
 use serde::{Serialize, Serializer};
-
-use crate::watch::Look;
 
 #[derive(Serialize)]
 pub struct Report {
@@ -34,9 +32,9 @@ pub struct Usage {
 
 #[derive(Serialize)]
 pub struct Arena {
-    node: u32,
-    bound: bool,
-    seats: Usage,
+    pub node: u32,
+    pub bound: bool,
+    pub seats: Usage,
 }
 
 #[derive(Serialize)]
@@ -59,6 +57,7 @@ pub struct Lock {
     pub may_open: bool,
     pub last_session: Option<String>,
     pub setup_due: bool,
+    pub convoy: bool,
     pub handles: usize,
     pub holders: Vec<Party>,
     pub waiters: Vec<Party>,
@@ -71,6 +70,7 @@ pub struct Process {
     pub pid: Option<u32>,
     pub command: String,
     pub uid: u32,
+    pub user: String,
     pub client: u64,
     pub stopped: bool,
 }
@@ -118,103 +118,23 @@ fn reason<S: Serializer>(reason: &Option<Reason>, serializer: S) -> Result<S::Ok
     reason.map(name).serialize(serializer)
 }
 
-impl From<&Look> for Report {
-    fn from(Look { snapshot, deadlocks }: &Look) -> Self {
-        let host = Host::default();
-        let arena = |arena: &status::Arena| Arena {
-            node: arena.node,
-            bound: arena.bound,
-            seats: Usage { used: arena.used, total: arena.seats },
-        };
-        Self {
-            segment: snapshot.segment.clone(),
-            exists: snapshot.bytes != 0,
-            layout: snapshot.layout,
-            bytes: snapshot.bytes,
-            retired: snapshot.retired.map(|why| why.to_string()),
-            daemon: snapshot.daemon.as_ref().map(|daemon| Process::new(daemon, &host)),
-            capacity: Capacity {
-                locks: Usage { used: snapshot.used.locks, total: snapshot.capacity.locks },
-                seats: Usage { used: snapshot.used.seats, total: snapshot.capacity.seats },
-            },
-            arenas: snapshot.arenas.iter().map(arena).collect(),
-            counters: snapshot.totals.into(),
-            locks: snapshot.locks.iter().map(|lock| Lock::new(lock, &host)).collect(),
-            deadlocks: deadlocks.iter().map(|deadlock| Deadlock::new(deadlock, &host)).collect(),
-        }
-    }
-}
-
-impl From<status::Counters> for Counters {
-    fn from(
-        status::Counters { passages, waits, waited, timeouts, deaths, repairs, .. }: status::Counters,
-    ) -> Self {
-        Self { passages, waits, wait_seconds: waited.as_secs_f64(), timeouts, deaths, repairs }
-    }
-}
-
 impl Lock {
-    fn new(lock: &LockStatus, host: &Host) -> Self {
-        let parties = |parties: &[status::Party]| parties.iter().map(|it| Party::new(it, host)).collect();
-        Self {
-            name: lock.name.clone(),
-            session: lock.holders.first().and_then(|holder| holder.session.clone()),
-            holder_died: lock.holder_died,
-            batch_seconds: lock.batch.map(|window| window.as_secs_f64()),
-            open: lock.open,
-            may_open: lock.may_open,
-            last_session: lock.last_session.clone(),
-            setup_due: lock.unprepared,
-            handles: lock.handles,
-            holders: parties(&lock.holders),
-            waiters: parties(&lock.waiters),
-            in_protocol: lock.in_protocol.iter().map(|process| Process::new(process, host)).collect(),
-            counters: lock.counters.into(),
-        }
+    /// Whether anybody holds it, waits for it, or is in the middle of a step on it.
+    pub fn is_in_use(&self) -> bool {
+        !(self.holders.is_empty() && self.waiters.is_empty() && self.in_protocol.is_empty())
     }
 
     /// Whether there is nothing to say of it: no request, no mark and no setting.
     pub fn is_idle(&self) -> bool {
-        let unused = self.holders.is_empty() && self.waiters.is_empty() && self.in_protocol.is_empty();
-        unused && !self.holder_died && self.batch_seconds.is_none() && self.may_open
+        !self.is_in_use() && !self.holder_died && self.batch_seconds.is_none() && self.may_open
     }
-}
 
-impl Process {
-    fn new(process: &status::Process, host: &Host) -> Self {
-        let pid = host.pid(process);
-        let stopped = pid.is_some_and(|pid| host.is_stopped(pid));
-        Self { pid, command: process.command.clone(), uid: process.uid, client: process.client, stopped }
+    /// The holders, then the waiters.
+    pub fn parties(&self) -> impl Iterator<Item = &Party> {
+        self.holders.iter().chain(&self.waiters)
     }
-}
 
-impl Party {
-    fn new(party: &status::Party, host: &Host) -> Self {
-        let (mut process, child_pid) = (Process::new(&party.process, host), host.child(party));
-        process.stopped |= child_pid.is_some_and(|pid| host.is_stopped(pid));
-        Self {
-            process,
-            child_pid,
-            session: party.session.clone(),
-            age_seconds: party.age.as_secs_f64(),
-            node: party.node,
-            limit: party.limit,
-            offers_setup: party.offers_setup,
-            running_setup: party.preparing,
-            reason: party.reason,
-            seconds_left: party.time_left.map(|left| left.as_secs_f64()),
-        }
-    }
-}
-
-impl Deadlock {
-    fn new(deadlock: &status::Deadlock, host: &Host) -> Self {
-        let step = |step: &status::Step| Step {
-            lock: step.lock.clone(),
-            waiter: Party::new(&step.waiter, host),
-            behind: step.behind.as_ref().map(|ahead| Party::new(ahead, host)),
-            holder: Party::new(&step.holder, host),
-        };
-        Self { times_out: deadlock.times_out, cycle: deadlock.steps.iter().map(step).collect() }
+    pub fn longest_wait(&self) -> Option<f64> {
+        self.waiters.iter().map(|waiter| waiter.age_seconds).reduce(f64::max)
     }
 }

@@ -7,15 +7,9 @@ use gme_shm::status::{Plain, Reason};
 
 use super::report::{Deadlock, Lock, Party, Process, Report, Step, Usage};
 
-/// The headings of [`Lock::rows`].
-pub const COLUMNS: [&str; 7] = ["#", "PID", "SESSION", "AGE", "NODE", "STATE", "COMMAND"];
-
-/// One request in a table.
-pub struct Row {
-    pub cells: [String; COLUMNS.len()],
-    pub holds: bool,
-    pub stopped: bool,
-}
+const EXCLUSIVE: &str = "(exclusive)";
+/// The cure for a convoy.
+pub const PATIENCE: &str = "turn on automatic patience: gmectl set LOCK --patience auto";
 
 /// A span of time in a few characters, cut and not rounded.
 pub fn span(seconds: f64) -> String {
@@ -35,8 +29,18 @@ pub fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 
-pub fn session(name: Option<&str>) -> String {
-    name.map_or("(exclusive)".into(), |name| Plain(name).to_string())
+/// The name of a lock or a session, in quotes if it could be taken for another name or for the text around it.
+pub fn name(text: &str) -> String {
+    let is_misread = text.starts_with([' ', '"'])
+        || text.ends_with(' ')
+        || ["", "-", EXCLUSIVE].contains(&text)
+        || ["  ", ": ", ", ", "…", r"\u{"].iter().any(|part| text.contains(part))
+        || text.chars().any(|character| character != ' ' && character.is_whitespace());
+    Plain(&if is_misread { format!("{text:?}") } else { text.into() }).to_string()
+}
+
+pub fn session(session: Option<&str>) -> String {
+    session.map_or(EXCLUSIVE.into(), name)
 }
 
 impl Report {
@@ -55,6 +59,11 @@ impl Report {
         format!("segment {segment}: {daemon}; {} locks, {} seats", self.capacity.locks, self.capacity.seats)
     }
 
+    /// What is wrong with the segment as a whole.
+    pub fn alarms(&self) -> impl Iterator<Item = String> {
+        self.retirement().into_iter()
+    }
+
     /// The warning for a segment that is out of service.
     pub fn retirement(&self) -> Option<String> {
         self.retired.as_ref().map(|why| format!("the segment grants nothing more: it {why}"))
@@ -67,14 +76,14 @@ impl Lock {
         let inside = match (self.holders.len(), &self.session) {
             (0, _) => "free".into(),
             (_, None) => "held exclusively".into(),
-            (holders, Some(name)) => format!("session {}, {}", Plain(name), count(holders, "holder")),
+            (holders, Some(session)) => format!("session {}, {}", name(session), count(holders, "holder")),
         };
         let last = self.last_session.as_deref().filter(|_| self.holders.is_empty());
         let window = |seconds| Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX);
         let facts = [
             Some(inside),
             (!self.waiters.is_empty()).then(|| count(self.waiters.len(), "waiter")),
-            last.map(|name| format!("last served {}", Plain(name))),
+            last.map(|session| format!("last served {}", name(session))),
             self.batch_seconds.map(|it| format!("batch {}", humantime::format_duration(window(it)))),
             self.open.then(|| "open session".into()),
             (!self.may_open).then(|| "open sessions off".into()),
@@ -84,7 +93,7 @@ impl Lock {
         facts.into_iter().flatten().collect::<Vec<_>>().join(", ")
     }
 
-    /// The mark, and whoever may be holding up the whole lock.
+    /// The mark, whoever may be holding up the whole lock, and a convoy.
     pub fn warnings(&self) -> impl Iterator<Item = String> {
         let mark = self.holder_died.then(|| "a holder died; the data is not marked consistent yet".into());
         let caught = self.in_protocol.iter().filter_map(|process| match process {
@@ -96,31 +105,23 @@ impl Lock {
             }
             _ => None,
         });
-        mark.into_iter().chain(caught)
+        let convoy =
+            self.convoy.then(|| format!("a convoy: most of the time goes on waking waiters; {PATIENCE}"));
+        mark.into_iter().chain(caught).chain(convoy)
     }
 
-    /// The holders, then the waiters with their places.
-    pub fn rows(&self) -> impl Iterator<Item = Row> {
-        let holders = self.holders.iter().map(|party| party.row(None));
-        holders.chain(self.waiters.iter().zip(1..).map(|(party, place)| party.row(Some(place))))
+    /// [`Self::warnings`] and a stopped holder, in a word each.
+    pub fn troubles(&self) -> String {
+        let stepping = self.in_protocol.iter();
+        let stopped = self.holders.iter().map(|it| &it.process).chain(stepping).any(|it| it.stopped);
+        let words = [(self.holder_died, "marked"), (stopped, "STOPPED"), (self.convoy, "convoy")];
+        words.into_iter().filter_map(|(applies, word)| applies.then_some(word)).collect::<Vec<_>>().join(", ")
     }
 }
 
 impl Party {
-    fn row(&self, place: Option<usize>) -> Row {
-        let cells = [
-            place.map_or("-".into(), |place| place.to_string()),
-            self.process.pid.map_or("foreign".into(), |pid| pid.to_string()),
-            session(self.session.as_deref()),
-            span(self.age_seconds),
-            self.node.to_string(),
-            self.state(place.is_none()),
-            Plain(&self.process.command).to_string(),
-        ];
-        Row { cells, holds: place.is_none(), stopped: self.process.stopped }
-    }
-
-    fn state(&self, holds: bool) -> String {
+    /// What it is doing, and on what terms.
+    pub fn state(&self, holds: bool) -> String {
         let doing = match self.reason {
             None if self.running_setup => "runs the set-up",
             None if holds => "holds",
@@ -151,13 +152,13 @@ impl Deadlock {
         }
     }
 
-    /// A sentence for each step, in which `name` says who a process is.
-    pub fn steps(&self, name: impl Fn(&Process) -> String) -> Vec<String> {
+    /// A sentence for each step, in which `who` says who a process is.
+    pub fn steps(&self, who: impl Fn(&Process) -> String) -> Vec<String> {
         let sentence = |(step, next): (&Step, &Step)| {
-            let (waiter, holder) = (name(&step.waiter.process), name(&step.holder.process));
+            let (waiter, holder) = (who(&step.waiter.process), who(&step.holder.process));
             let behind =
-                step.behind.as_ref().map_or(String::new(), |it| format!(" behind {}", name(&it.process)));
-            let text = format!("{waiter} waits for {}{behind}, held by {holder}", Plain(&step.lock));
+                step.behind.as_ref().map_or(String::new(), |it| format!(" behind {}", who(&it.process)));
+            let text = format!("{waiter} waits for {}{behind}, held by {holder}", name(&step.lock));
             match next.waiter.process.pid {
                 Some(pid) if step.holder.process.pid != Some(pid) => format!("{text}, an ancestor of {pid}"),
                 _ => text,
@@ -188,6 +189,23 @@ impl fmt::Display for Usage {
 
 #[cfg(test)]
 mod tests {
+    #[test]
+    fn a_name_is_quoted_only_where_it_could_be_misread() {
+        for plain in ["gpu0", "my lock", "/var/a\"b", "日本"] {
+            assert_eq!(super::name(plain), plain);
+        }
+        let names = ["gpu0 ", "\"gpu0 \"", "a\u{a0}b", "(exclusive)", "a: free", r"a\u{a}"].map(super::name);
+        let quoted = [
+            r#""gpu0 ""#,
+            r#""\"gpu0 \"""#,
+            r#""a\u{a0}b""#,
+            r#""(exclusive)""#,
+            r#""a: free""#,
+            r#""a\\u{a}""#,
+        ];
+        assert_eq!(names, quoted);
+    }
+
     #[test]
     fn a_span_never_rounds_up_into_the_next_unit() {
         let spans = [0.0, 0.9999, 1.0, 59.99, 60.0, 3599.9, 3600.0, 90_000.0].map(super::span);

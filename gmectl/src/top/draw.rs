@@ -1,144 +1,176 @@
-//! The picture: alarms, the locks with their timelines, and the chosen lock's queue.
+//! The picture: alarms, the locks with their timelines, the chosen lock's queue, and the keys.
+
+use std::ops::Range;
 
 use gme_shm::status::Plain;
 use ratatui::Frame;
-use ratatui::layout::Constraint::{Fill, Length};
-use ratatui::layout::{Layout, Rect};
 use ratatui::style::{Color, Style, Stylize};
 use ratatui::text::{Line, Span, Text};
-use ratatui::widgets::{Row, Table, TableState};
+use unicode_width::UnicodeWidthStr;
 
-use super::state::State;
-use super::timeline::{EXCLUSIVE, FREE, Timeline};
+use super::listing::Entry;
+use super::state::{Mode, State, Window};
+use super::timeline::{EXCLUSIVE, FREE};
 use crate::output::Colour;
-use crate::status::report::{Lock, Party, Process};
-use crate::status::table::widths;
-use crate::status::words::{self, COLUMNS, count, span};
+use crate::status::columns::{self, Placed, Reader};
+use crate::status::fit::{cut, wrap};
+use crate::status::grid::{self, Column, Kind};
+use crate::status::report::Process;
+use crate::status::words::{self, count, span};
 
 const ALARM: Style = Style::new().fg(Color::Red).bold();
 const TINTS: [Color; 5] = [Color::Cyan, Color::Yellow, Color::Magenta, Color::Green, Color::Blue];
-const KEYS: &str = "q quit   up/down lock   PgUp/PgDn queue   a idle locks   space pause";
+const KEYS: &str = "q quit  ? help  / filter  s sort  up/down lock  PgUp/PgDn queue  space pause";
+const HELP: &str = "\
+up, down, k, j   choose a lock, whose queue is shown below the list
+left, right      go up or down the list by a page; Home and End go to its ends
+PgUp, PgDn       scroll the queue
+/, F4            filter by name, session, user or command; Esc clears the filter
+s, <, >, F6      sort by name, holders, waiters, longest wait or rate
+r, I             reverse the order
+a                show or hide idle locks
+space            pause
+q, F10           quit
+
+HOLD, WAIT       how many requests hold the lock, and how many wait
+LONGEST          the longest wait so far among those waiting
+PER S            how many requests entered in a second
+NOTE             marked: a holder died; STOPPED: a stopped process holds it up;
+                 convoy: gmectl set LOCK --patience auto would speed it up
+USER, PID        those of the first holder
+LAST             a letter for the session at each look, # exclusive, . free
+
+Press any key to go back.";
+/// The lines that a queue needs besides its rows: its title, the legend, the heading and the position.
+const AROUND_QUEUE: usize = 4;
+
+type Lines = Vec<Line<'static>>;
 
 pub fn draw(frame: &mut Frame, state: &mut State, colour: Colour) {
-    let area = frame.area();
-    let (locks, chosen) = state.locks();
-    let head = head(state);
-    let head_height = head.len().min(usize::from(area.height / 3).max(1)) as u16;
-    let [top, body, bottom] =
-        Layout::vertical([Length(head_height), Fill(1), Length((area.height >= 8).into())]).areas(area);
-    frame.render_widget(Text::from(head), top);
-    frame.render_widget(KEYS.dim(), bottom);
-
-    // On a very small screen the list gets it all.
-    let room = if body.height < 9 { body.height } else { body.height / 2 };
-    let [list, _, queue] =
-        Layout::vertical([Length((locks.len() + 1).min(room.into()) as u16), Length(1), Fill(1)]).areas(body);
-    if let Some(&(lock, timeline)) = locks.get(chosen) {
-        draw_locks(frame, list, &locks, chosen, state);
-        (state.scroll, state.page) = draw_queue(frame, queue, lock, timeline, state.scroll);
+    let (width, height) = (usize::from(frame.area().width), usize::from(frame.area().height));
+    let mut lines = head(state, width);
+    lines.truncate((height / 3).max(1));
+    let foot = (height >= 8).then(|| foot(state, width));
+    let above_foot = height - foot.iter().len();
+    if state.mode == Mode::Help {
+        lines = HELP.lines().map(|line| cut(line, width).into()).collect();
     } else {
-        frame.render_widget("no lock is in use", list);
+        lines.extend(body(state, width, above_foot.saturating_sub(lines.len())));
     }
+    lines.resize(above_foot, Line::default());
+    frame.render_widget(Text::from_iter(lines.into_iter().chain(foot)), frame.area());
     if !colour.0 {
-        for cell in &mut frame.buffer_mut().content {
-            cell.fg = Color::Reset;
-        }
+        frame.buffer_mut().content.iter_mut().for_each(|cell| cell.fg = Color::Reset);
     }
 }
 
-fn head(state: &State) -> Vec<Line<'static>> {
+fn alarm(text: &str, width: usize) -> Lines {
+    wrap(text, width).into_iter().map(|line| Line::styled(line.to_owned(), ALARM)).collect()
+}
+
+fn head(state: &State, width: usize) -> Lines {
     let (report, counters) = (&state.report, &state.report.counters);
-    let paused = if state.paused { "PAUSED  " } else { "" };
-    let mut lines = vec![Line::from(vec![paused.bold(), report.headline().bold()])];
-    let mut alarm = |text: String| lines.push(Line::styled(text, ALARM));
-    state.error.iter().for_each(|error| alarm(format!("out of date: {}", Plain(error))));
-    report.retirement().into_iter().for_each(&mut alarm);
+    let headline = format!("{}{}", if state.paused { "PAUSED  " } else { "" }, report.headline());
+    let mut lines = vec![Line::from(if width > 8 { cut(&headline, width) } else { headline }).bold()];
+    let mut alarms: Vec<_> =
+        state.error.iter().map(|error| format!("out of date: {}", Plain(error))).collect();
+    alarms.extend(report.alarms());
     for deadlock in &report.deadlocks {
-        alarm(format!("{}:", deadlock.headline()));
-        deadlock.steps(Process::brief).iter().for_each(|step| alarm(format!("  {step}")));
+        alarms.push(format!("{}:", deadlock.headline()));
+        alarms.extend(deadlock.steps(Process::brief).iter().map(|step| format!("  {step}")));
     }
+    lines.extend(alarms.iter().flat_map(|text| alarm(text, width)));
     let totals = [
         (counters.passages, "passage"),
         (counters.waits, "wait"),
         (counters.timeouts, "timeout"),
         (counters.deaths, "death"),
     ];
-    lines.push(totals.map(|(number, noun)| count(number as usize, noun)).join(", ").into());
-    lines.push(Line::default());
+    lines.push(cut(&totals.map(|(number, noun)| count(number as usize, noun)).join(", "), width).into());
     lines
 }
 
-fn draw_locks(frame: &mut Frame, area: Rect, locks: &[(&Lock, &Timeline)], chosen: usize, state: &State) {
-    let name = (area.width / 7).clamp(11, 32);
-    let mut columns = vec![name + 1, name, 4, 5, 7, 6];
-    // Each is followed by a gap. Those that do not fit go, and the timeline takes what is left.
-    let used = |columns: &[u16]| columns.iter().map(|width| width + 1).sum::<u16>();
-    while columns.len() > 1 && used(&columns) > area.width + 1 {
-        columns.pop();
+fn foot(state: &State, width: usize) -> Line<'static> {
+    if state.mode != Mode::Filtering {
+        return cut(KEYS, width).dim().into();
     }
-    let past = if columns.len() == 6 { area.width.saturating_sub(used(&columns)) } else { 0 };
-    columns.extend((past > 0).then_some(past));
-
-    let number = |text: String| Line::from(text).right_aligned();
-    let row = |&(lock, timeline): &(&Lock, &Timeline)| {
-        let longest = lock.waiters.iter().map(|waiter| waiter.age_seconds).reduce(f64::max);
-        let is_stopped = |party: &Party| party.process.stopped;
-        let troubled = lock.warnings().next().is_some() || lock.holders.iter().any(is_stopped);
-        let (flag, style) = if troubled { ('!', ALARM) } else { (' ', Style::new()) };
-        Row::new([
-            Line::styled(format!("{flag}{}", Plain(&lock.name)), style),
-            lock.holders.first().map_or("-".into(), |it| words::session(it.session.as_deref())).into(),
-            number(lock.holders.len().to_string()),
-            number(lock.waiters.len().to_string()),
-            number(longest.map_or("-".into(), span)),
-            number(rate(timeline.rate)),
-            timeline.last(past.into()).map(mark).collect(),
-        ])
-    };
-    let past_heading = format!("LAST {}", span(state.interval.as_secs_f64() * f64::from(past)));
-    let numbers = ["HOLD", "WAIT", "LONGEST", "PER S"].map(|heading| number(heading.into()));
-    let heading = [" LOCK".into(), "SESSION".into()].into_iter().chain(numbers).chain([past_heading.into()]);
-    let table = Table::new(locks.iter().map(row), columns.into_iter().map(Length))
-        .header(Row::new(heading).dim())
-        .cell_highlight_style(Style::new().reversed());
-    frame.render_stateful_widget(table, area, &mut TableState::new().with_selected_cell(Some((chosen, 0))));
+    let typed = format!("filter: {}", Plain(&state.listing.filter));
+    Line::from(vec![typed.bold(), " ".reversed(), "  Enter keeps it, Esc clears it".dim()])
 }
 
-/// Returns how far the queue is really scrolled, and how many of its rows fit.
-fn draw_queue(
-    frame: &mut Frame,
-    area: Rect,
-    lock: &Lock,
-    timeline: &Timeline,
-    scroll: usize,
-) -> (usize, usize) {
-    let mut title =
-        vec![Line::from(vec![Plain(&lock.name).to_string().bold(), ": ".into(), lock.summary().into()])];
-    let named = timeline.legend.iter().map(|(letter, name)| (*letter, Plain(name).to_string()));
+/// The list takes what the queue leaves, but at least half. On a very small screen it takes all.
+fn body(state: &mut State, width: usize, height: usize) -> Lines {
+    let [mut list_window, mut queue_window] = state.windows;
+    let (locks, chosen) = state.locks();
+    let Some(&entry) = locks.get(chosen) else {
+        let why =
+            if state.listing.filter.is_empty() { "no lock is in use" } else { "no lock matches the filter" };
+        return vec![Line::default(), why.into()];
+    };
+    let for_queue = if height < 12 { 0 } else { (entry.0.parties().count() + AROUND_QUEUE).min(height / 2) };
+    let seen = list_window.settle(height.saturating_sub(for_queue + 2), locks.len(), Some(chosen));
+    let mut lines = list(&locks[seen.clone()], chosen - seen.start, state, width);
+    lines
+        .push(rule(&format!("{}, {}", position("lock", seen, locks.len()), state.listing.describe()), width));
+    if for_queue > 0 {
+        let reader = Reader::Person { has_nodes: state.report.arenas.len() > 1 };
+        lines.extend(queue(entry, reader, &mut queue_window, width, height - lines.len()));
+    }
+    state.windows = [list_window, queue_window];
+    lines
+}
+
+fn position(noun: &str, seen: Range<usize>, length: usize) -> String {
+    let more = |number, arrow| if number > 0 { format!(" ({arrow} {number} more)") } else { String::new() };
+    let (above, below) = (more(seen.start, '↑'), more(length - seen.end, '↓'));
+    format!("{noun}s {}-{} of {length}{above}{below}", seen.start + 1, seen.end)
+}
+
+fn rule(text: &str, width: usize) -> Line<'static> {
+    let text = cut(&format!("── {text} "), width);
+    format!("{text}{}", "─".repeat(width - text.width())).dim().into()
+}
+
+fn list(entries: &[Entry], chosen: usize, state: &State, width: usize) -> Lines {
+    let locks: Vec<_> = entries.iter().map(|(lock, _)| *lock).collect();
+    let rates = Column::new("PER S", Kind::Number, 6, entries.iter().map(|(_, past)| rate(past.rate)));
+    // The timeline has a part of a wide screen for sure, and whatever the columns leave.
+    let room = if width < 60 { width } else { width - width / 7 };
+    let rows = grid::fitted(columns::of_locks(&locks, Some(rates)), room, 1);
+    let past = width.saturating_sub(rows[0].width() + 1);
+    let heading = format!("LAST {}", span(state.interval.as_secs_f64() * past as f64));
+    let row = |(position, (row, (lock, timeline))): (usize, (&String, &Entry))| {
+        let style = if lock.troubles().is_empty() { Style::new() } else { ALARM };
+        let cells = Span::styled(row.clone(), if position == chosen { style.reversed() } else { style });
+        [cells, " ".into()].into_iter().chain(timeline.last(past).map(mark)).collect()
+    };
+    let heading = format!("{} {}", rows[0], cut(&heading, past)).dim().into();
+    std::iter::once(heading).chain(rows[1..].iter().zip(entries).enumerate().map(row)).collect()
+}
+
+fn queue((lock, timeline): Entry, reader: Reader, window: &mut Window, width: usize, height: usize) -> Lines {
+    let named = timeline.legend.iter().map(|(letter, name)| (*letter, words::name(name)));
     let legend = named.chain([(EXCLUSIVE, "exclusive".into()), (FREE, "free".into())]);
     let legend = legend.flat_map(|(letter, name)| [mark(letter), format!(" {name}  ").dim()]);
-    title.push(std::iter::once("timeline: ".dim()).chain(legend).collect());
-    title.extend(lock.warnings().take(3).map(|warning| Line::styled(warning, ALARM)));
-    let [top, body] = Layout::vertical([Length(title.len() as u16), Fill(1)]).areas(area);
-    frame.render_widget(Text::from(title), top);
+    let title = format!("{}: {}", words::name(&lock.name), lock.summary());
+    let mut lines: Lines =
+        wrap(&title, width).into_iter().map(|line| line.to_owned().bold().into()).collect();
+    lines.push(std::iter::once("timeline: ".dim()).chain(legend).collect());
+    lines.extend(lock.warnings().take(2).flat_map(|warning| alarm(&warning, width)));
 
-    let page = usize::from(body.height.saturating_sub(1)).max(1);
-    let scroll = scroll.min((lock.holders.len() + lock.waiters.len()).saturating_sub(page));
-    let rows: Vec<_> = lock.rows().skip(scroll).take(page).collect();
-    if !rows.is_empty() {
-        let [fixed @ .., _] = widths(&rows, usize::from(area.width) * 2 / 5);
-        let row = |words::Row { cells, holds, stopped }| match (stopped, holds) {
-            (true, _) => Row::new(cells).style(ALARM),
-            (false, true) => Row::new(cells).green(),
-            (false, false) => Row::new(cells),
-        };
-        let columns = fixed.into_iter().map(|width| Length(width as u16)).chain([Fill(1)]);
-        frame.render_widget(
-            Table::new(rows.into_iter().map(row), columns).header(Row::new(COLUMNS).dim()),
-            body,
-        );
-    }
-    (scroll, page)
+    let length = lock.parties().count();
+    let seen = window.settle(height.saturating_sub(lines.len() + 2), length, None);
+    let requests: Vec<_> = columns::placed(lock).skip(seen.start).take(seen.len()).collect();
+    let style = |&(place, party): &Placed| match (party.process.stopped, place) {
+        (true, _) => ALARM,
+        (false, None) => Style::new().green(),
+        (false, Some(_)) => Style::new(),
+    };
+    let styles = [Style::new().dim()].into_iter().chain(requests.iter().map(style));
+    let rows = grid::fitted(columns::of_requests(&requests, reader), width, 1);
+    lines.extend(rows.into_iter().zip(styles).map(|(row, style)| Line::styled(row, style)));
+    lines.extend((seen.len() < length).then(|| rule(&position("request", seen, length), width)));
+    lines
 }
 
 fn mark(letter: char) -> Span<'static> {

@@ -2,6 +2,7 @@
 
 mod draw;
 mod keys;
+mod listing;
 mod screen;
 mod state;
 mod timeline;
@@ -13,14 +14,21 @@ use std::time::{Duration, Instant};
 use nix::sys::signal::{Signal, raise};
 
 use self::keys::Key;
+use self::listing::{Listing, Sort};
 use self::screen::{Event, Screen};
-use self::state::State;
+use self::state::{Mode, State};
 use crate::exit::{self, Outcome};
 use crate::output::{self, Colour};
 use crate::status::report::Report;
 use crate::watch::Watch;
 
+const EXAMPLES: &str = "\
+Examples:
+  gmectl top
+  gmectl top --sort waiters --filter gpu --interval 2s";
+
 #[derive(clap::Args)]
+#[command(before_help = EXAMPLES)]
 pub struct Args {
     /// The time between looks, which is also one cell of the timeline
     #[arg(short = 'd', long, value_name = "TIME", default_value = "500ms", value_parser = parse_interval)]
@@ -28,6 +36,12 @@ pub struct Args {
     /// Show idle locks too
     #[arg(short, long)]
     all: bool,
+    /// What to sort the locks by
+    #[arg(short, long, value_name = "KEY", default_value = "name")]
+    sort: Sort,
+    /// List only the locks with TEXT in their name, or in a request's session, user or command
+    #[arg(short = 'F', long, value_name = "TEXT")]
+    filter: Option<String>,
 }
 
 fn parse_interval(text: &str) -> Result<Duration, String> {
@@ -41,7 +55,9 @@ pub fn run(segment: &str, args: &Args) -> Outcome {
         return Ok(exit::USAGE.into());
     }
     let mut watch = Watch::new(segment);
-    let state = State::new(Report::from(&watch.look()?), args.interval, args.all);
+    let filter = args.filter.clone().unwrap_or_default();
+    let listing = Listing { sort: args.sort, reversed: false, filter, all: args.all };
+    let state = State::new(Report::from(&watch.look()?), args.interval, listing);
     let Some(signal) = show(&mut watch, state)? else { return Ok(ExitCode::SUCCESS) };
     // The terminal is restored, so the signal may take its course.
     raise(signal)?;
@@ -57,10 +73,12 @@ fn show(watch: &mut Watch, mut state: State) -> io::Result<Option<Signal>> {
         for event in screen.wait(due.saturating_duration_since(Instant::now()))? {
             match event {
                 Event::End(signal) => return Ok(Some(signal)),
-                Event::Key(Key::Quit) => return Ok(None),
                 Event::Key(Key::Suspend) => screen.suspend()?,
                 Event::Key(key) => state.press(key),
             }
+        }
+        if state.mode == Mode::Done {
+            return Ok(None);
         }
         if Instant::now() >= due {
             if !state.paused {

@@ -5,6 +5,10 @@ use std::collections::HashMap;
 use std::fs;
 use std::os::unix::fs::MetadataExt;
 
+use nix::errno::Errno;
+use nix::sys::signal::kill;
+use nix::unistd::Pid;
+
 use super::{Party, Process};
 
 /// The processes that the reader can see. It remembers what it reads, so take a new one for each snapshot.
@@ -50,9 +54,20 @@ impl Host {
     }
 
     fn stat(&self, pid: u32) -> Option<(u8, u32)> {
-        // The main thread's file, since reading the process's makes the kernel walk all its threads.
-        parse_stat(&self.is_ours().then(|| fs::read(format!("/proc/{pid}/task/{pid}/stat")))?.ok()?)
+        self.is_ours().then(|| read_stat(pid))?
     }
+}
+
+/// Whether the process with this pid in the reader's namespace is gone, or only awaits its parent.
+pub(super) fn has_ended(pid: u32) -> bool {
+    let is_gone = i32::try_from(pid).is_ok_and(|pid| kill(Pid::from_raw(pid), None) == Err(Errno::ESRCH));
+    let is_zombie = || read_stat(pid).is_some_and(|(state, _)| matches!(state, b'Z' | b'X'));
+    is_gone || (is_zombie() && Host::default().is_ours())
+}
+
+fn read_stat(pid: u32) -> Option<(u8, u32)> {
+    // The main thread's file, since reading the process's makes the kernel walk all its threads.
+    parse_stat(&fs::read(format!("/proc/{pid}/task/{pid}/stat")).ok()?)
 }
 
 /// The state and the parent. They follow the program's name, which may hold any byte.

@@ -1,10 +1,14 @@
 //! A snapshot in Prometheus's text format. `docs/monitoring.md` lists the metrics.
 
+use std::cmp::Reverse;
 use std::fmt::{self, Display, Formatter};
 
 use super::{Arena, Counters, Deadlock, LockStatus, Snapshot};
 
-/// Displays as the body of a scrape.
+/// How many locks get series of their own: of those with a request, of the others with a mark, and of the rest.
+const QUOTAS: [usize; 3] = [100, 10, 20];
+
+/// Displays as the body of a scrape. However many locks there are, at most 130 get series of their own.
 ///
 /// ```
 /// # let segment = gme_shm::admin::Scratch::new(Default::default())?;
@@ -18,6 +22,7 @@ use super::{Arena, Counters, Deadlock, LockStatus, Snapshot};
 pub struct Metrics<'a> {
     snapshot: &'a Snapshot,
     deadlocks: &'a [Deadlock],
+    quotas: [usize; 3],
 }
 
 /// A name without its prefix, the help text, and how to read the value.
@@ -61,25 +66,48 @@ impl<'a> Metrics<'a> {
 
     /// `deadlocks` comes from [`Client::deadlocks`](crate::Client::deadlocks).
     pub fn new(snapshot: &'a Snapshot, deadlocks: &'a [Deadlock]) -> Self {
-        Self { snapshot, deadlocks }
+        Self { snapshot, deadlocks, quotas: QUOTAS }
+    }
+
+    /// Gives every lock its series.
+    pub fn unbounded(self) -> Self {
+        Self { quotas: [usize::MAX; 3], ..self }
+    }
+
+    /// By name. Within each quota the longest queues come first, and then the most used locks.
+    fn chosen_locks(&self) -> Vec<&'a LockStatus> {
+        let mut locks: Vec<_> = self.snapshot.locks.iter().collect();
+        locks.sort_by_key(|lock| Reverse((lock.waiters.len(), lock.counters.passages)));
+        let mut left = self.quotas;
+        locks.retain(|lock| {
+            let is_asked_for = !lock.holders.is_empty() || !lock.waiters.is_empty();
+            let quota = &mut left[if is_asked_for { 0 } else { 2 - usize::from(lock.holder_died) }];
+            quota.checked_sub(1).map(|rest| *quota = rest).is_some()
+        });
+        locks.sort_by_key(|lock| &lock.name);
+        locks
     }
 }
 
 impl Display for Metrics<'_> {
     fn fmt(&self, out: &mut Formatter) -> fmt::Result {
-        let Self { snapshot, deadlocks } = *self;
+        let Self { snapshot, deadlocks, .. } = *self;
         let segment = label("segment", &snapshot.segment);
         let with = |name, value: &str| format!("{segment},{}", label(name, value));
         let arenas: Vec<_> =
             snapshot.arenas.iter().map(|it| (with("node", &it.node.to_string()), it)).collect();
-        let mut locks: Vec<_> = snapshot.locks.iter().map(|it| (with("lock", &it.name), it)).collect();
+        let mut locks: Vec<_> =
+            self.chosen_locks().into_iter().map(|it| (with("lock", &it.name), it)).collect();
+        let omitted = snapshot.locks.len() - locks.len();
         // A lock that changes its slot during the scan is seen twice, and Prometheus refuses a repeated series.
         locks.dedup_by(|a, b| a.0 == b.0);
         let counters: Vec<_> = locks.iter().map(|(labels, lock)| (labels, &lock.counters)).collect();
         let cycles: Family<usize> = ("deadlocks", "Cycles of waiters.", |&count| count as f64);
+        let others: Family<usize> = ("locks_omitted", "Locks with no series of their own.", |&it| it as f64);
 
         write(out, "gme", &SEGMENT, &[(&segment, snapshot)])?;
         write(out, "gme", &[cycles], &[(&segment, &deadlocks.len())])?;
+        write(out, "gme", &[others], &[(&segment, &omitted)])?;
         write(out, "gme", &ARENA, &arenas)?;
         write(out, "gme", &COUNTERS, &[(&segment, &snapshot.totals)])?;
         write(out, "gme_lock", &LOCK, &locks)?;

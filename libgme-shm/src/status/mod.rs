@@ -2,6 +2,7 @@
 //!
 //! The locks go on while it is taken, so a busy lock's picture may mix moments that are microseconds apart.
 
+mod convoy;
 mod deadlock;
 mod host;
 mod metrics;
@@ -20,6 +21,7 @@ use crate::Retirement;
 use crate::admin::Capacity;
 pub use crate::repair::order::Reason;
 pub use crate::segment::Process;
+use crate::segment::format::words::LockId;
 
 /// A segment and its locks. See [`Client::snapshot`](crate::Client::snapshot).
 #[derive(Clone, Debug)]
@@ -85,6 +87,7 @@ pub struct Counters {
 pub struct LockStatus {
     /// Its name.
     pub name: String,
+    slot: LockId,
     /// The holder-died mark. Also true for a death that no repair has dealt with yet.
     pub holder_died: bool,
     /// The batching window.
@@ -126,7 +129,7 @@ impl LockStatus {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Party {
-    /// Whose it is.
+    /// Whose it is. Where a command has outlived the `gmectl run` that started it, this has the command's pid.
     pub process: Process,
     /// The command that runs under the hold, as a pid in the namespace of `process`.
     pub child: Option<u32>,

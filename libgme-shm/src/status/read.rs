@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
-use super::{Arena, Counters, LockStatus, Party, Process, Reason, Snapshot};
+use super::{Arena, Counters, LockStatus, Party, Process, Reason, Snapshot, host};
 use crate::admin::Capacity;
 use crate::repair;
 use crate::repair::order::{self, Claim, Verdict};
@@ -116,6 +116,16 @@ fn process(at: &Attachment, seat: &Seat) -> Process {
     Process::read(at, &seat.process, seat.command.read())
 }
 
+/// A hold outlives a killed `gmectl run`, and is then its command's.
+fn keeper(process: Process, child: Option<u32>) -> Process {
+    match (process.pid, child) {
+        (Some(pid), Some(child)) if host::has_ended(pid) => {
+            Process { pid: Some(child), own_pid: child, ..process }
+        }
+        _ => process,
+    }
+}
+
 impl LockStatus {
     fn read(view: LockView, census: &mut Census) -> Self {
         let mut readings = 1;
@@ -173,6 +183,7 @@ impl LockStatus {
         }
         let status = Self {
             name: lock.name.read(),
+            slot: view.id,
             holder_died,
             batch: Some(policy.batch).filter(|&batch| batch != 0).map(Duration::from_nanos),
             open: lock.control.load().is_open(),
@@ -212,9 +223,10 @@ fn in_protocol(view: LockView, seats: &SeatList, census: &mut Census) -> Vec<Pro
 impl Party {
     fn read(at: &Attachment, claim: &Claim, now: u64) -> Option<Self> {
         let seat = at.seat(claim.seat)?;
+        let child = Some(seat.child.load() as u32).filter(|&pid| pid != 0);
         Some(Self {
-            process: process(at, seat),
-            child: Some(seat.child.load() as u32).filter(|&pid| pid != 0),
+            process: keeper(process(at, seat), child),
+            child,
             thread: Some(seat.thread.load()).filter(|&thread| thread != 0),
             seat: claim.seat.0,
             serial: claim.state.only(Phase::Idle).bits(),

@@ -94,6 +94,13 @@ impl Deadlock {
                 Node::Holders { .. } | Node::Thread { .. } | Node::Family { .. } => {}
             }
         }
+        // A shell that holds a lock itself does not wait for its background jobs.
+        if let [Step { waiter, holder, .. }] = &steps[..]
+            && holder.child == Some(holder.process.own_pid)
+            && waiter.process.own_pid != holder.process.own_pid
+        {
+            return None;
+        }
         let first = (0..steps.len()).min_by_key(|&step| &steps[step].lock)?;
         steps.rotate_left(first);
         Some(Self { steps, times_out })

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::{Deadlock, confirm};
+use crate::segment::format::words::LockId;
 use crate::status::{Counters, Host, LockStatus, Party, Process, Reason};
 
 /// A request by a thread of process 1. An empty session is exclusive.
@@ -33,6 +34,7 @@ fn locks(queues: impl IntoIterator<Item = (Vec<Party>, Vec<Party>)>) -> Vec<Lock
         waiters.iter_mut().for_each(|party| party.reason = party.reason.or(Some(Reason::Behind)));
         LockStatus {
             name: format!("L{number}"),
+            slot: LockId(number as u32),
             holder_died: false,
             batch: None,
             open: false,
