@@ -9,9 +9,24 @@ use corosensei::stack::DefaultStack;
 use corosensei::{Coroutine, Yielder};
 
 use super::meter::Meter;
-use super::referee::Referee;
+use super::referee::{Phase, Referee};
 use super::set::Set;
-use crate::algorithms::{Layout, Memory, Var};
+use crate::algorithms::{Layout, Lock, Memory, Var};
+
+/// An exclusive request has this session plus the number of its process, and so shares with nobody.
+pub const EXCLUSIVE: u64 = 1 << 32;
+
+/// Each process's side of one lock.
+pub type Sides = Vec<Box<dyn Lock<Machine>>>;
+
+/// The step just taken.
+#[derive(Clone, Copy)]
+pub struct Step {
+    pub process: usize,
+    /// Its phase before the step.
+    pub was: Phase,
+    pub event: Event,
+}
 
 /// Why a process handed control back.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -2,7 +2,7 @@
 //!
 //! A lock (`subject`) runs on a `machine` whose processes are coroutines. A `scenario` says what they ask for,
 //! and a `schedule` who moves next. The `meter` prices each access, and the `referee` watches for broken
-//! promises. `shipped` puts gme itself on the machine. `docs/comparison.md` has the method and the results.
+//! promises. `shipped` puts gme itself on the machine. `docs/internals/comparison.md` has the method and the results.
 
 mod machine;
 mod measure;

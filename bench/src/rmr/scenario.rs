@@ -7,10 +7,10 @@ use corosensei::CoroutineResult;
 use corosensei::stack::DefaultStack;
 use fastrand::Rng;
 
-use super::machine::{Event, Machine, Process};
+use super::machine::{EXCLUSIVE, Event, Machine, Process, Step};
 use super::meter::Bill;
 use super::referee::{Findings, Phase};
-use super::schedule::{Schedule, Scheduler, Step};
+use super::schedule::{Schedule, Scheduler};
 use super::subject::Subject;
 use crate::algorithms::{Kind, Lock, Memory};
 
@@ -33,9 +33,6 @@ pub enum Mix {
     /// Any of this many, or none. Only for a lock that takes exclusive requests.
     WithExclusive(u64),
 }
-
-/// An exclusive request has this session plus the number of its process, and so shares with nobody.
-pub const EXCLUSIVE: u64 = 1 << 32;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Scenario {

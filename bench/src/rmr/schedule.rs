@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use super::machine::{Event, World};
+use super::machine::{Event, Step, World};
 use super::meter::Model;
 use super::referee::Phase;
 use super::script::Script;
@@ -29,15 +29,6 @@ pub enum Schedule {
     AgainstGme(Model),
     /// Holders first, and everyone until it waits: the quickest way to end a run.
     Drain,
-}
-
-/// The step just taken.
-#[derive(Clone, Copy)]
-pub struct Step {
-    pub process: usize,
-    /// Its phase before the step.
-    pub was: Phase,
-    pub event: Event,
 }
 
 pub struct Scheduler {

@@ -1,9 +1,8 @@
 //! Schedules written out line by line, for worst cases that random ones all but never find.
 
-use super::machine::{Event, World};
+use super::machine::{Event, Step, World};
 use super::meter::Model;
 use super::referee::Phase;
-use super::schedule::Step;
 
 /// How many processes the scripts against gme need.
 pub const CAST: usize = 4;

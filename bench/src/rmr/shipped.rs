@@ -10,9 +10,7 @@ use gme_sim::admin::Capacity;
 use gme_sim::sim::{self, Knob, Op, Spin, World};
 use gme_sim::{RawLock, Request};
 
-use super::machine::{Event, Machine};
-use super::scenario::EXCLUSIVE;
-use super::subject::Sides;
+use super::machine::{EXCLUSIVE, Event, Machine, Sides};
 use crate::algorithms::{Lock, Memory, Part, Place};
 
 /// Which of the lock's paths a row measures.

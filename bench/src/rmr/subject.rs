@@ -4,12 +4,9 @@ use std::rc::Rc;
 
 use anyhow::Result;
 
-use super::machine::Machine;
+use super::machine::{Machine, Sides};
 use super::shipped::{self, Mode};
 use crate::algorithms::{self, Algorithm, Kind, Layout, Lock, Memory};
-
-/// Each process's side of one lock.
-pub type Sides = Vec<Box<dyn Lock<Machine>>>;
 
 /// Whose code a subject runs.
 #[derive(Clone, Copy)]

@@ -6,6 +6,7 @@
 //! The suites fork, so they refuse to run in a process that has a second thread.
 
 pub mod goals;
+mod library;
 mod locks;
 mod outcome;
 mod programs;

@@ -5,8 +5,6 @@ use std::{error, fmt, io};
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::sys;
-
 /// The error for a case that is beyond this lock or this host, and so is nobody's fault.
 #[derive(Debug)]
 pub struct CannotRun(pub String);
@@ -50,11 +48,6 @@ impl<T> Outcome<T> {
             Err(error) if error.is::<CannotRun>() => Self::NotRun(format!("{error:#}")),
             Err(error) => Self::Failed(format!("{error:#}")),
         }
-    }
-
-    /// As [`of`](Self::of), but a case that Ctrl-C cut short has no outcome.
-    pub fn unless_interrupted(result: Result<T>) -> Result<Self> {
-        sys::check_interrupt().map(|()| Self::of(result))
     }
 
     /// The inverse of [`of`](Self::of).

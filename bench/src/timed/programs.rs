@@ -6,7 +6,7 @@ use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 
-use super::locks::gme::Api;
+use super::library::Api;
 
 /// gme as a user gets it.
 pub struct Programs {

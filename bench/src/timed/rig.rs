@@ -9,6 +9,7 @@ use anyhow::Result;
 use super::programs::Programs;
 use super::report::{Host, Output};
 use super::sys;
+use super::workload::positive_time;
 
 /// The options that all suites take.
 #[derive(Debug, clap::Args)]
@@ -28,13 +29,6 @@ pub struct Options {
     /// Use the libgme_shm.so, gmed and gmectl in this directory, and build nothing
     #[arg(long, value_name = "DIR")]
     programs: Option<PathBuf>,
-}
-
-/// Parses a time such as `10ms`.
-pub fn positive_time(text: &str) -> Result<Duration> {
-    let time = humantime::parse_duration(text)?;
-    anyhow::ensure!(!time.is_zero() && time.as_secs() < 3600, "it must be above zero and below an hour");
-    Ok(time)
 }
 
 /// What a suite measures with.

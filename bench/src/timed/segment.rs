@@ -1,5 +1,6 @@
 //! A scratch segment, made by the real daemon.
 
+use std::ffi::CStr;
 use std::fs::{self, File};
 use std::io::{self, Seek};
 use std::path::PathBuf;
@@ -10,12 +11,13 @@ use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use serde_json::Value;
 
+use super::library::Client;
 use super::outcome::cannot_start;
 use super::programs::Programs;
 use super::sys;
 
 /// The one lock that a scratch segment is used for.
-pub const LOCK: &str = "bench";
+pub const LOCK: &CStr = c"bench";
 
 /// Seats beyond the handles that a run asks for. Small runs thus get about the daemon's default.
 const SPARE_SEATS: usize = 4096;
@@ -49,6 +51,11 @@ impl<'a> Segment<'a> {
     /// The name that clients connect to.
     pub fn name(&self) -> &str {
         &self.name
+    }
+
+    /// Attaches the calling process.
+    pub fn connect(&self) -> Result<Client> {
+        self.programs.api.connect(&self.name)
     }
 
     fn path(&self) -> PathBuf {
@@ -87,7 +94,7 @@ impl<'a> Segment<'a> {
 
     /// What `gmectl status --json` prints.
     pub fn status(&self) -> Result<Vec<u8>> {
-        let output = self.gmectl().args(["status", LOCK, "--json"]).output();
+        let output = self.gmectl().args(["status", LOCK.to_str()?, "--json"]).output();
         let output = output.map_err(|error| cannot_start("gmectl", error))?;
         let complaint = String::from_utf8_lossy(&output.stderr);
         ensure!(output.status.success(), "gmectl status failed ({}): {}", output.status, complaint.trim());

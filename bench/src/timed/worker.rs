@@ -7,7 +7,6 @@ use anyhow::Result;
 use hdrhistogram::Histogram;
 use serde::{Deserialize, Serialize};
 
-use super::locks::Handle;
 use super::sys::{Board, Phase};
 use super::witness::Witness;
 use super::workload::{Request, Workload};
@@ -18,6 +17,31 @@ const SCRIPT: usize = 4096;
 /// An empty histogram of waits in nanoseconds, exact to 1%.
 pub fn histogram() -> Histogram<u64> {
     Histogram::new_with_max(1 << 42, 2).expect("the bounds are valid")
+}
+
+/// One lock, made by the coordinator before it forks. Dropping it removes whatever it made.
+pub trait Arena {
+    /// Gives worker `me` its handle. It is called in that worker.
+    fn open(&self, me: usize) -> Result<Box<dyn Handle + '_>>;
+
+    /// Fails if something that the lock relies on has broken during the run.
+    fn check(&mut self) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// One worker's side of a lock.
+pub trait Handle {
+    /// Waits until `request` is granted.
+    fn enter(&mut self, request: &Request) -> Result<()>;
+
+    /// Ends the passage.
+    fn leave(&mut self) -> Result<()>;
+
+    /// Runs `worker` on this handle. Each lock gets its own copy, in which the two calls above are inlined.
+    fn work(&mut self, worker: &Worker) -> Result<Report> {
+        worker.run(self)
+    }
 }
 
 /// What one process saw.

@@ -10,7 +10,12 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result};
 use serde::{Serialize, Serializer};
 
-use super::rig::positive_time;
+/// Parses a time such as `10ms`.
+pub fn positive_time(text: &str) -> Result<Duration> {
+    let time = humantime::parse_duration(text)?;
+    anyhow::ensure!(!time.is_zero() && time.as_secs() < 3600, "it must be above zero and below an hour");
+    Ok(time)
+}
 
 /// One point on the four axes.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]

@@ -24,7 +24,7 @@ pub fn measure(rig: &Rig, ratio: f64) -> Result<Finding> {
 
     let (mut segment, file) = (Segment::create(rig.programs()?, 1)?, scratch_file()?);
     let mut commands = [segment.gmectl(), Command::new(flock)];
-    commands[0].args(["run", LOCK]);
+    commands[0].args(["run", LOCK.to_str()?]);
     commands[1].arg(file.path()).env("GME_SEGMENT", segment.name());
     for command in &mut commands {
         // `cargo run` sets a library path, which slows the start of every program.

@@ -14,12 +14,13 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail, ensure};
 
-use crate::timed::locks::gme::{Client, Gme};
-use crate::timed::locks::{Arena, Handle};
+use crate::timed::library::Client;
 use crate::timed::outcome::{CannotRun, cannot_start};
 use crate::timed::rig::Rig;
+use crate::timed::segment::{LOCK, Segment};
 use crate::timed::stats::Spread;
 use crate::timed::sys::{self, Board, CpuMeter, Crew, Phase, Reporter, Shared};
+use crate::timed::worker::Handle;
 use crate::timed::workload::Request;
 
 const HOLD: Phase = Phase::STOP.next();
@@ -32,7 +33,7 @@ const OPENS: usize = 200;
 pub struct Crowd<'a> {
     // Dropped before the segment.
     crew: Crew,
-    gme: Gme<'a>,
+    segment: Segment<'a>,
     board: Shared<Board>,
     waiters: usize,
     gathering: Duration,
@@ -41,28 +42,28 @@ pub struct Crowd<'a> {
 impl<'a> Crowd<'a> {
     /// Queues `waiters` threads, spread over `processes`.
     pub fn gather(rig: &'a Rig, waiters: usize, processes: usize, daemon: bool) -> Result<Self> {
-        let mut gme = Gme::create(rig.programs()?, 1 + waiters + OPENS)?;
+        let mut segment = Segment::create(rig.programs()?, 1 + waiters + OPENS)?;
         if !daemon {
-            gme.segment.stop_daemon()?;
+            segment.stop_daemon()?;
         }
         let (board, mut crew) = (Shared::<Board>::new()?, Crew::new()?);
-        crew.spawn(|_| hold(&gme.connect()?, &board))?;
+        crew.spawn(|_| hold(&segment.connect()?, &board))?;
         crew.until("the holder to enter", || Ok(board.arrivals() == 1))?;
 
         let start = Instant::now();
         for first in 0..processes {
             let numbers = (first..waiters).step_by(processes).map(|index| index as u64 + 2);
-            crew.spawn(|reporter| host(&gme.connect()?, &board, numbers, reporter))?;
+            crew.spawn(|reporter| host(&segment.connect()?, &board, numbers, reporter))?;
         }
         crew.until("the waiters to start", || Ok(board.arrivals() == 1 + waiters))?;
         let gathering = start.elapsed();
-        crew.until("the waiters to queue", || Ok(gme.segment.waiters()? == waiters))?;
-        Ok(Self { crew, gme, board, waiters, gathering })
+        crew.until("the waiters to queue", || Ok(segment.waiters()? == waiters))?;
+        Ok(Self { crew, segment, board, waiters, gathering })
     }
 
     /// The cores that the holder, the waiters and the daemon keep busy over `window`.
     pub fn cpu(&self, window: Duration) -> Result<f64> {
-        let meter = CpuMeter::start(self.crew.pids().chain(self.gme.segment.daemon()))?;
+        let meter = CpuMeter::start(self.crew.pids().chain(self.segment.daemon()))?;
         sys::sleep(window)?;
         meter.cores()
     }
@@ -71,7 +72,7 @@ impl<'a> Crowd<'a> {
     pub fn status_row(&self) -> Result<f64> {
         let time = |_| {
             let start = Instant::now();
-            self.gme.segment.status().map(|_| start.elapsed().as_nanos() as f64)
+            self.segment.status().map(|_| start.elapsed().as_nanos() as f64)
         };
         Ok(Spread::of((0..3).map(time).collect::<Result<Vec<_>>>()?).median / (1 + self.waiters) as f64)
     }
@@ -80,9 +81,9 @@ impl<'a> Crowd<'a> {
     pub fn open(&self) -> Result<f64> {
         let mut newcomer = Crew::new()?;
         newcomer.spawn(|_| {
-            let client = self.gme.connect()?;
+            let client = self.segment.connect()?;
             let start = Instant::now();
-            let _handles = (0..OPENS).map(|_| client.open()).collect::<Result<Vec<_>>>()?;
+            let _handles = (0..OPENS).map(|_| client.open(LOCK)).collect::<Result<Vec<_>>>()?;
             Ok(start.elapsed().as_nanos() as f64 / OPENS as f64)
         })?;
         Ok(newcomer.finish()?[0])
@@ -114,7 +115,7 @@ impl<'a> Crowd<'a> {
             self.board.advance(self.board.phase().next());
             let mut queued = false;
             self.crew.until("the waiters to queue again", || {
-                queued = self.gme.segment.waiters()? == self.waiters;
+                queued = self.segment.waiters()? == self.waiters;
                 Ok(queued || sys::now() >= deadline)
             })?;
             let in_time = queued && sys::now() < deadline;
@@ -131,7 +132,7 @@ impl<'a> Crowd<'a> {
     pub fn disperse(mut self) -> Result<()> {
         self.board.advance(Phase::DONE);
         self.crew.finish::<()>()?;
-        self.gme.check()?;
+        self.segment.check_daemon()?;
         self.board.witness.verdict()
     }
 
@@ -143,7 +144,7 @@ impl<'a> Crowd<'a> {
 }
 
 fn hold(client: &Client, board: &Board) -> Result<()> {
-    let (mut lock, request, mut tally) = (client.open()?, Request::exclusive(1), 0);
+    let (mut lock, request, mut tally) = (client.open(LOCK)?, Request::exclusive(1), 0);
     for until in [Phase::WARM, Phase::DONE] {
         lock.enter(&request)?;
         board.witness.watch(&request, &mut tally, || {
@@ -177,7 +178,7 @@ fn host(
 }
 
 fn wait(client: &Client, board: &Board, number: u64) -> Result<()> {
-    let (mut lock, request, mut tally) = (client.open()?, Request::exclusive(number), 0);
+    let (mut lock, request, mut tally) = (client.open(LOCK)?, Request::exclusive(number), 0);
     board.arrive();
     while board.phase() < Phase::STOP {
         lock.enter(&request)?;

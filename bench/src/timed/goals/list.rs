@@ -2,8 +2,12 @@
 
 use std::time::Duration;
 
+use crate::timed::locks::gme::Setting;
 use crate::timed::locks::{Lock, PATIENCE};
 use crate::timed::workload::{Mix, Workload};
+
+const PATIENT: Lock = Lock::Gme(Setting::Patience(PATIENCE));
+const NO_OPEN: Lock = Lock::Gme(Setting::NoOpen);
 
 /// One experiment, and what it must show.
 pub struct Goal {
@@ -31,11 +35,11 @@ pub enum Trial {
 
 /// Every goal. `waiters` sizes those that need a crowd.
 pub fn all(waiters: usize) -> Vec<Goal> {
-    use Lock::{Flock, Gme, GmeNoOpen, GmePatient, PiMutex, ReadersWriter, RobustMutex};
+    use Lock::{Flock, PiMutex, ReadersWriter, RobustMutex};
     use Mix::{Exclusive, Sessions, Shared};
 
     let race = |name, processes, sessions, ours: Lock, peers| {
-        let patient = matches!(ours, GmePatient(_));
+        let patient = matches!(ours, Lock::Gme(Setting::Patience(_)));
         let plural = if processes == 1 { "" } else { "es" };
         let patience =
             if patient { format!(", {} ms patience", PATIENCE.as_millis()) } else { String::new() };
@@ -56,21 +60,21 @@ pub fn all(waiters: usize) -> Vec<Goal> {
     };
 
     vec![
-        race("alone-session", 1, Sessions(1), Gme, &[(RobustMutex, 0.8), (Flock, 0.02)]),
-        race("alone-exclusive", 1, Exclusive, Gme, &[(RobustMutex, 0.8), (Flock, 0.02)]),
+        race("alone-session", 1, Sessions(1), Lock::GME, &[(RobustMutex, 0.8), (Flock, 0.02)]),
+        race("alone-exclusive", 1, Exclusive, Lock::GME, &[(RobustMutex, 0.8), (Flock, 0.02)]),
         // The dearest way to be alone: the session keeps changing, so it can neither open nor be remembered.
-        race("alone-switching", 1, Sessions(2), Gme, &[(RobustMutex, 1.0)]),
-        race("strict-2", 2, Exclusive, Gme, &[(PiMutex, 0.6)]),
-        race("strict-8", 8, Exclusive, Gme, &[(PiMutex, 0.9)]),
-        race("session-2", 2, Sessions(1), Gme, &[(ReadersWriter, 0.33)]),
-        race("session-64", 64, Sessions(1), Gme, &[(ReadersWriter, 0.5)]),
-        race("patient-8", 8, Exclusive, GmePatient(PATIENCE), &[(RobustMutex, 0.6)]),
-        race("patient-64", 64, Exclusive, GmePatient(PATIENCE), &[(RobustMutex, 0.8)]),
-        race("mixed-1", 1, Shared(90), Gme, &[(GmeNoOpen, 1.1)]),
-        race("mixed-2", 2, Shared(90), Gme, &[(GmeNoOpen, 1.1)]),
-        race("mixed-8", 8, Shared(90), Gme, &[(GmeNoOpen, 1.1)]),
+        race("alone-switching", 1, Sessions(2), Lock::GME, &[(RobustMutex, 1.0)]),
+        race("strict-2", 2, Exclusive, Lock::GME, &[(PiMutex, 0.6)]),
+        race("strict-8", 8, Exclusive, Lock::GME, &[(PiMutex, 0.9)]),
+        race("session-2", 2, Sessions(1), Lock::GME, &[(ReadersWriter, 0.33)]),
+        race("session-64", 64, Sessions(1), Lock::GME, &[(ReadersWriter, 0.5)]),
+        race("patient-8", 8, Exclusive, PATIENT, &[(RobustMutex, 0.6)]),
+        race("patient-64", 64, Exclusive, PATIENT, &[(RobustMutex, 0.8)]),
+        race("mixed-1", 1, Shared(90), Lock::GME, &[(NO_OPEN, 1.1)]),
+        race("mixed-2", 2, Shared(90), Lock::GME, &[(NO_OPEN, 1.1)]),
+        race("mixed-8", 8, Shared(90), Lock::GME, &[(NO_OPEN, 1.1)]),
         // Long spells of one session tempt the lock to open, only to be closed again.
-        race("mixed-rare", 2, Shared(99), Gme, &[(GmeNoOpen, 1.1)]),
+        race("mixed-rare", 2, Shared(99), Lock::GME, &[(NO_OPEN, 1.1)]),
         Goal { name: "command", work: "gmectl run L true".into(), trial: Trial::Command { ratio: 1.5 } },
         recovery("kill-daemon", true, 3),
         recovery("kill-no-daemon", false, 200),

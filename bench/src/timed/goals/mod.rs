@@ -18,6 +18,7 @@ use super::report::plot::{Chart, Dot, Panel};
 use super::report::{self, Table, Unit};
 use super::rig::{Options, Rig};
 use super::run::{self, Run};
+use super::sys;
 use super::workload::Workload;
 use finding::{Bound, Finding};
 use list::{Goal, Trial};
@@ -61,7 +62,9 @@ pub fn run(args: Args) -> Result<()> {
     let (count, mut entries) = (goals.len(), Vec::new());
     let ended = goals.into_iter().try_for_each(|Goal { name, work, trial }| {
         rig.output.progress(&format!("{} of {count}: {name}", entries.len() + 1));
-        let outcome = Outcome::unless_interrupted(attempt(&rig, trial))?;
+        let outcome = Outcome::of(attempt(&rig, trial));
+        // A goal that Ctrl-C cut short has no outcome.
+        sys::check_interrupt()?;
         entries.push(Entry { goal: name, work, outcome });
         anyhow::Ok(())
     });

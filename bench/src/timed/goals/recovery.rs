@@ -6,11 +6,12 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 
 use super::finding::{Bound, Finding};
-use crate::timed::locks::gme::Gme;
-use crate::timed::locks::{Arena, Lock};
+use crate::timed::locks::Lock;
+use crate::timed::locks::gme::{Gme, Setting};
 use crate::timed::report::Unit;
 use crate::timed::rig::Rig;
 use crate::timed::sys::{self, Board, Crew, Phase, Shared};
+use crate::timed::worker::Arena;
 use crate::timed::workload::{Mix, Request, Workload};
 
 const KILLS_PER_REPEAT: usize = 3;
@@ -22,7 +23,7 @@ pub fn measure(rig: &Rig, daemon: bool, within: Duration) -> Result<Finding> {
     let (peer, kills) = (Lock::RobustMutex, KILLS_PER_REPEAT * rig.repeats);
     let (mut ours, mut theirs) = (Vec::new(), Vec::new());
     for kill in 0..kills {
-        let mut gme = Gme::create(rig.programs()?, 2)?;
+        let mut gme = Gme::create(rig.programs()?, 2, Setting::Default)?;
         if !daemon {
             gme.segment.stop_daemon()?;
         }

@@ -1,116 +1,46 @@
-//! gme, through its C shared library, as a program in any language would use it.
+//! gme, through its C shared library.
 
-use std::ffi::{CStr, CString, c_char, c_int, c_void};
-use std::path::Path;
-use std::ptr;
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow};
-use libloading::Library;
+use anyhow::Result;
 
-use super::{Arena, Handle};
 use crate::timed::programs::Programs;
 use crate::timed::segment::{LOCK, Segment};
-use crate::timed::workload::Request;
+use crate::timed::worker::{Arena, Handle};
 
-const GME_TIMEOUT: c_int = -1;
-const FOREVER: i64 = -1;
-
-type Opaque = *mut c_void;
-
-/// The functions of `gme.h` that the benchmark calls.
-#[derive(Clone, Copy)]
-pub struct Api {
-    connect: unsafe extern "C" fn(*const c_char, *mut Opaque) -> c_int,
-    open: unsafe extern "C" fn(Opaque, *const c_char, *mut Opaque) -> c_int,
-    acquire: unsafe extern "C" fn(Opaque, *const c_char, i64) -> c_int,
-    release: unsafe extern "C" fn(Opaque) -> c_int,
-    set_patience: unsafe extern "C" fn(Opaque, i64) -> c_int,
-    set_open_sessions: unsafe extern "C" fn(Opaque, c_int) -> c_int,
-    close: unsafe extern "C" fn(Opaque),
-    disconnect: unsafe extern "C" fn(Opaque),
-    strerror: unsafe extern "C" fn(c_int) -> *const c_char,
-}
-
-impl Api {
-    /// Loads the library for good.
-    pub fn load(path: &Path) -> Result<Self> {
-        // SAFETY: the library is gme's, and the fields have the types that `gme.h` declares. It is never
-        // unloaded, so the pointers stay valid.
-        let load = || unsafe {
-            let library: &Library = Box::leak(Box::new(Library::new(path)?));
-            anyhow::Ok(Self {
-                connect: *library.get(b"gme_connect")?,
-                open: *library.get(b"gme_open")?,
-                acquire: *library.get(b"gme_acquire")?,
-                release: *library.get(b"gme_release")?,
-                set_patience: *library.get(b"gme_set_patience")?,
-                set_open_sessions: *library.get(b"gme_set_open_sessions")?,
-                close: *library.get(b"gme_close")?,
-                disconnect: *library.get(b"gme_disconnect")?,
-                strerror: *library.get(b"gme_strerror")?,
-            })
-        };
-        load().with_context(|| format!("cannot load {}", path.display()))
-    }
-
-    #[inline(always)]
-    fn check(&self, call: &str, code: c_int) -> Result<()> {
-        if code == 0 { Ok(()) } else { Err(self.error(call, code)) }
-    }
-
-    #[cold]
-    fn error(&self, call: &str, code: c_int) -> anyhow::Error {
-        // SAFETY: every code has a static message.
-        anyhow!("{call}: {}", unsafe { CStr::from_ptr((self.strerror)(code)) }.to_string_lossy())
-    }
+/// How the workers' handles differ from a new one.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Setting {
+    /// Not at all: strict order, and open sessions.
+    Default,
+    /// They have this patience.
+    Patience(Duration),
+    /// They turn open sessions off.
+    NoOpen,
 }
 
 /// One lock in a scratch segment.
 pub struct Gme<'a> {
     /// The segment, whose daemon is running at first.
     pub segment: Segment<'a>,
-    api: Api,
-    patience: Duration,
-    open_sessions: bool,
+    setting: Setting,
 }
 
 impl<'a> Gme<'a> {
     /// Makes one with room for `handles`.
-    pub fn create(programs: &'a Programs, handles: usize) -> Result<Self> {
-        let segment = Segment::create(programs, handles)?;
-        Ok(Self { segment, api: programs.api, patience: Duration::ZERO, open_sessions: true })
-    }
-
-    /// Gives each worker's handle this patience.
-    pub fn with_patience(self, patience: Duration) -> Self {
-        Self { patience, ..self }
-    }
-
-    /// Has the workers turn open sessions off.
-    pub fn without_open_sessions(self) -> Self {
-        Self { open_sessions: false, ..self }
-    }
-
-    /// Attaches the calling process.
-    pub fn connect(&self) -> Result<Client> {
-        let (name, mut client) = (CString::new(self.segment.name())?, ptr::null_mut());
-        // SAFETY: both pointers are valid.
-        self.api.check("gme_connect", unsafe { (self.api.connect)(name.as_ptr(), &mut client) })?;
-        Ok(Client { api: self.api, client, lock_name: CString::new(LOCK)? })
+    pub fn create(programs: &'a Programs, handles: usize, setting: Setting) -> Result<Self> {
+        Ok(Self { segment: Segment::create(programs, handles)?, setting })
     }
 }
 
 impl Arena for Gme<'_> {
     fn open(&self, _: usize) -> Result<Box<dyn Handle + '_>> {
         // A worker has one handle, and exits when it has closed it.
-        let seat = Box::leak(Box::new(self.connect()?)).open()?;
-        let Api { set_patience, set_open_sessions, .. } = self.api;
-        // SAFETY: the handle is open.
-        self.api.check("gme_set_patience", unsafe { set_patience(seat.lock, nanoseconds(self.patience)) })?;
-        if !self.open_sessions {
-            // SAFETY: the handle is open.
-            self.api.check("gme_set_open_sessions", unsafe { set_open_sessions(seat.lock, 0) })?;
+        let mut seat = Box::leak(Box::new(self.segment.connect()?)).open(LOCK)?;
+        match self.setting {
+            Setting::Default => {}
+            Setting::Patience(patience) => seat.set_patience(patience)?,
+            Setting::NoOpen => seat.forbid_open_sessions()?,
         }
         Ok(Box::new(seat))
     }
@@ -118,81 +48,4 @@ impl Arena for Gme<'_> {
     fn check(&mut self) -> Result<()> {
         self.segment.check_daemon()
     }
-}
-
-/// A `gme_client`.
-pub struct Client {
-    api: Api,
-    client: Opaque,
-    lock_name: CString,
-}
-
-// SAFETY: the library lets any number of threads open handles on one client.
-unsafe impl Sync for Client {}
-
-impl Client {
-    /// Opens a handle on the benchmark's lock.
-    pub fn open(&self) -> Result<Seat<'_>> {
-        let mut lock = ptr::null_mut();
-        // SAFETY: the client is connected, and the other pointers are valid.
-        let code = unsafe { (self.api.open)(self.client, self.lock_name.as_ptr(), &mut lock) };
-        self.api.check("gme_open", code)?;
-        Ok(Seat { api: self.api, lock, _client: self })
-    }
-}
-
-impl Drop for Client {
-    fn drop(&mut self) {
-        // SAFETY: the client is connected, and its handles, which borrow it, are closed.
-        unsafe { (self.api.disconnect)(self.client) }
-    }
-}
-
-/// A `gme_lock`.
-pub struct Seat<'a> {
-    api: Api,
-    lock: Opaque,
-    _client: &'a Client,
-}
-
-impl Seat<'_> {
-    #[inline(always)]
-    fn acquire(&mut self, request: &Request, timeout_ns: i64) -> c_int {
-        let session = request.name.as_deref().map_or(ptr::null(), CStr::as_ptr);
-        // SAFETY: the handle is open, and the session is null or a C string.
-        unsafe { (self.api.acquire)(self.lock, session, timeout_ns) }
-    }
-
-    /// Waits at most `timeout`, and tells whether it entered.
-    pub fn enter_within(&mut self, request: &Request, timeout: Duration) -> Result<bool> {
-        match self.acquire(request, nanoseconds(timeout)) {
-            GME_TIMEOUT => Ok(false),
-            code => self.api.check("gme_acquire", code).map(|()| true),
-        }
-    }
-}
-
-impl Handle for Seat<'_> {
-    #[inline(always)]
-    fn enter(&mut self, request: &Request) -> Result<()> {
-        let code = self.acquire(request, FOREVER);
-        self.api.check("gme_acquire", code)
-    }
-
-    #[inline(always)]
-    fn leave(&mut self) -> Result<()> {
-        // SAFETY: the handle is open.
-        self.api.check("gme_release", unsafe { (self.api.release)(self.lock) })
-    }
-}
-
-impl Drop for Seat<'_> {
-    fn drop(&mut self) {
-        // SAFETY: the handle is open, and is not used again.
-        unsafe { (self.api.close)(self.lock) }
-    }
-}
-
-fn nanoseconds(time: Duration) -> i64 {
-    time.as_nanos().try_into().unwrap_or(i64::MAX)
 }

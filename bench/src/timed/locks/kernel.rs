@@ -10,8 +10,8 @@ use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, fcntl};
 use tempfile::NamedTempFile;
 
-use super::{Arena, Handle};
 use crate::timed::outcome::CannotRun;
+use crate::timed::worker::{Arena, Handle};
 use crate::timed::workload::Request;
 
 /// An empty file to lock, on the file system that gme uses.

@@ -10,9 +10,10 @@ use std::time::Duration;
 use anyhow::Result;
 
 use super::rig::Rig;
-use super::worker::{Report, Worker};
+use super::worker::{Arena, Handle};
 use super::workload::{Request, Workload};
 use crate::algorithms::{self, SharedMemory};
+use gme::Setting;
 
 /// The patience of `gme-patient`, unless another is asked for.
 pub const PATIENCE: Duration = Duration::from_millis(10);
@@ -20,12 +21,8 @@ pub const PATIENCE: Duration = Duration::from_millis(10);
 /// A kind of lock.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Lock {
-    /// gme as it comes: strict order, and open sessions.
-    Gme,
-    /// gme with this patience on every handle.
-    GmePatient(Duration),
-    /// gme with open sessions turned off.
-    GmeNoOpen,
+    /// gme.
+    Gme(Setting),
     /// A robust process-shared pthread mutex.
     RobustMutex,
     /// A priority-inheriting one, which the kernel hands on in order.
@@ -47,6 +44,9 @@ pub enum Lock {
 }
 
 impl Lock {
+    /// gme as it comes.
+    pub const GME: Self = Self::Gme(Setting::Default);
+
     /// What a Linux program might use in place of gme.
     pub const PEERS: [Self; 7] = [
         Self::RobustMutex,
@@ -66,9 +66,9 @@ impl Lock {
     /// Its name in reports and on the command line.
     pub fn name(self) -> &'static str {
         match self {
-            Self::Gme => "gme",
-            Self::GmePatient(_) => "gme-patient",
-            Self::GmeNoOpen => "gme-no-open",
+            Self::Gme(Setting::Default) => "gme",
+            Self::Gme(Setting::Patience(_)) => "gme-patient",
+            Self::Gme(Setting::NoOpen) => "gme-no-open",
             Self::RobustMutex => "robust-mutex",
             Self::PiMutex => "pi-mutex",
             Self::ReadersWriter => "rwlock",
@@ -83,7 +83,7 @@ impl Lock {
 
     /// Whether it needs gme's library and daemon.
     pub fn is_gme(self) -> bool {
-        matches!(self, Self::Gme | Self::GmePatient(_) | Self::GmeNoOpen)
+        matches!(self, Self::Gme(_))
     }
 
     /// Whether it excludes only under a bound on delays, which Linux does not give.
@@ -93,13 +93,10 @@ impl Lock {
 
     /// Makes a new lock of this kind for `workload`.
     pub fn create(self, rig: &Rig, workload: Workload) -> Result<Box<dyn Arena + '_>> {
-        let gme = || gme::Gme::create(rig.programs()?, workload.processes);
         // A readers-writer lock has one session. Given more, it can only treat every request as a writer.
         let readers = workload.sessions.has_readers();
         Ok(match self {
-            Self::Gme => Box::new(gme()?),
-            Self::GmePatient(patience) => Box::new(gme()?.with_patience(patience)),
-            Self::GmeNoOpen => Box::new(gme()?.without_open_sessions()),
+            Self::Gme(setting) => Box::new(gme::Gme::create(rig.programs()?, workload.processes, setting)?),
             Self::RobustMutex => Box::new(pthread::Mutex::robust()?),
             Self::PiMutex => Box::new(pthread::Mutex::priority_inheriting()?),
             Self::ReadersWriter => Box::new(pthread::RwLock::create(readers)?),
@@ -110,31 +107,6 @@ impl Lock {
             Self::Published(name) => Box::new(published::Published::create(name, workload)?),
             Self::None => Box::new(NoLock),
         })
-    }
-}
-
-/// One lock, made by the coordinator before it forks. Dropping it removes whatever it made.
-pub trait Arena {
-    /// Gives worker `me` its handle. It is called in that worker.
-    fn open(&self, me: usize) -> Result<Box<dyn Handle + '_>>;
-
-    /// Fails if something that the lock relies on has broken during the run.
-    fn check(&mut self) -> Result<()> {
-        Ok(())
-    }
-}
-
-/// One worker's side of a lock.
-pub trait Handle {
-    /// Waits until `request` is granted.
-    fn enter(&mut self, request: &Request) -> Result<()>;
-
-    /// Ends the passage.
-    fn leave(&mut self) -> Result<()>;
-
-    /// Runs `worker` on this handle. Each lock gets its own copy, in which the two calls above are inlined.
-    fn work(&mut self, worker: &Worker) -> Result<Report> {
-        worker.run(self)
     }
 }
 

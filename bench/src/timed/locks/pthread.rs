@@ -12,9 +12,9 @@ use anyhow::{Result, anyhow};
 use libc::{PTHREAD_PROCESS_SHARED, c_int, pthread_cond_t, pthread_mutex_t, pthread_rwlock_t};
 use nix::errno::Errno;
 
-use super::{Arena, Handle};
 use crate::timed::outcome::CannotRun;
 use crate::timed::sys::Shared;
+use crate::timed::worker::{Arena, Handle};
 use crate::timed::workload::Request;
 
 /// Room for a C object.

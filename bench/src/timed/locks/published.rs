@@ -5,9 +5,9 @@ use std::fs::File;
 use anyhow::{Result, ensure};
 use nix::sys::memfd::{MFdFlags, memfd_create};
 
-use super::{Arena, Handle};
 use crate::algorithms::{self, Algorithm, Participant, SharedMemory};
 use crate::timed::outcome::CannotRun;
+use crate::timed::worker::{Arena, Handle};
 use crate::timed::workload::{Request, Workload};
 
 /// The row of the table that has this name.

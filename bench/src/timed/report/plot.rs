@@ -5,7 +5,7 @@ use plotters::coord::Shift;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
-use super::Unit;
+use super::unit::Unit;
 use crate::timed::stats::Spread;
 
 const FONT: &str = "sans-serif";

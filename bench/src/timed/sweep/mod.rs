@@ -6,14 +6,16 @@ mod present;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
-use serde::Serialize;
 
+use super::locks::gme::Setting;
 use super::locks::{Lock, PATIENCE};
 use super::outcome::Outcome;
-use super::rig::{Options, Rig, positive_time};
+use super::rig::{Options, Rig};
 use super::run::{self, Run};
-use super::workload::Workload;
+use super::sys;
+use super::workload::{Workload, positive_time};
 use plan::{Axes, Series};
+use present::Case;
 
 /// The command line of `gme-bench sweep` and `gme-bench algorithms`.
 #[derive(Debug, clap::Args)]
@@ -32,7 +34,7 @@ pub struct Args {
 
 impl Args {
     fn patient(&self) -> Lock {
-        Lock::GmePatient(self.patience.unwrap_or(PATIENCE))
+        Lock::Gme(Setting::Patience(self.patience.unwrap_or(PATIENCE)))
     }
 
     /// The locks that were asked for, or else `usual`.
@@ -40,7 +42,7 @@ impl Args {
         if self.only.is_empty() {
             return Ok(usual.collect());
         }
-        let ours = [Lock::Gme, self.patient(), Lock::GmeNoOpen];
+        let ours = [Lock::GME, self.patient(), Lock::Gme(Setting::NoOpen)];
         let known: Vec<Lock> =
             ours.into_iter().chain(Lock::PEERS).chain(Lock::published()).chain([Lock::None]).collect();
         let names: Vec<&str> = known.iter().map(|lock| lock.name()).collect();
@@ -55,25 +57,15 @@ impl Args {
     }
 }
 
-/// One lock under one workload.
-#[derive(Serialize)]
-struct Case {
-    lock: &'static str,
-    #[serde(flatten)]
-    workload: Workload,
-    #[serde(flatten)]
-    outcome: Outcome<present::Summary>,
-}
-
 /// Times gme beside the system's locks.
 pub fn peers(args: Args) -> Result<()> {
-    let locks = args.locks([Lock::Gme, args.patient()].into_iter().chain(Lock::PEERS))?;
+    let locks = args.locks([Lock::GME, args.patient()].into_iter().chain(Lock::PEERS))?;
     sweep("sweep", args.options, &locks, &args.axes.plan(plan::tour))
 }
 
 /// Times gme beside the published algorithms.
 pub fn algorithms(args: Args) -> Result<()> {
-    let locks = args.locks([Lock::Gme, Lock::RobustMutex].into_iter().chain(Lock::published()))?;
+    let locks = args.locks([Lock::GME, Lock::RobustMutex].into_iter().chain(Lock::published()))?;
     sweep("algorithms", args.options, &locks, &args.axes.plan(plan::few_processes))
 }
 
@@ -105,8 +97,9 @@ fn compare(rig: &Rig, locks: &[Lock], workload: Workload) -> Result<Vec<Case>> {
     for index in rig.turns(locks.len()) {
         let Ok(runs) = &mut results[index] else { continue };
         rig.output.progress(&format!("{}: {}", plan::describe(workload, None), locks[index].name()));
-        let run = Outcome::unless_interrupted(run::measure(rig, locks[index], workload, true))?;
-        match run.into_result() {
+        let run = run::measure(rig, locks[index], workload, true);
+        sys::check_interrupt()?;
+        match run {
             Ok(run) => runs.push(run),
             Err(error) => results[index] = Err(error),
         }

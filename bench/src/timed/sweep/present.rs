@@ -2,14 +2,27 @@
 
 use serde::Serialize;
 
-use super::Case;
 use super::plan::Series;
 use crate::timed::locks::Lock;
+use crate::timed::outcome::Outcome;
 use crate::timed::report::plot::{Chart, Dot, Panel};
 use crate::timed::report::{Table, Unit};
 use crate::timed::run::{Run, Waits};
 use crate::timed::stats::Spread;
 use crate::timed::workload::Workload;
+
+/// One lock under one workload.
+#[derive(Serialize)]
+pub struct Case {
+    /// The lock's name.
+    pub lock: &'static str,
+    /// What was done.
+    #[serde(flatten)]
+    pub workload: Workload,
+    /// What came of it.
+    #[serde(flatten)]
+    pub outcome: Outcome<Summary>,
+}
 
 /// The repeated runs of one case.
 #[derive(Serialize)]

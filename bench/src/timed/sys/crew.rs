@@ -1,6 +1,6 @@
 //! Forked workers. They cost the coordinator one descriptor in all, and none outlives it.
 
-use std::fs::File;
+use std::fs::{self, File};
 use std::io::{self, Seek, Write};
 use std::panic::{self, AssertUnwindSafe};
 use std::time::{Duration, Instant};
@@ -16,6 +16,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
+use super::wait;
 use crate::timed::outcome::{Outcome, cannot_start};
 
 /// How often a wait looks for dead workers. It takes a system call for each.
@@ -55,7 +56,7 @@ impl Crew {
     pub fn new() -> Result<Self> {
         let file = File::from(memfd_create("gme-bench-reports", MFdFlags::MFD_CLOEXEC)?);
         fcntl(&file, FcntlArg::F_SETFL(OFlag::O_APPEND))?;
-        Ok(Self { running: Vec::new(), killed: Vec::new(), reporter: Reporter(file), limit: super::HANG })
+        Ok(Self { running: Vec::new(), killed: Vec::new(), reporter: Reporter(file), limit: wait::HANG })
     }
 
     /// Waits this much longer before it calls something a hang.
@@ -65,8 +66,8 @@ impl Crew {
 
     /// Runs `work` in a new process.
     pub fn spawn<T: Serialize>(&mut self, work: impl FnOnce(&Reporter) -> Result<T>) -> Result<Pid> {
-        super::check_interrupt()?;
-        ensure!(super::threads()? == 1, "the benchmark cannot fork from a process with several threads");
+        wait::check_interrupt()?;
+        ensure!(threads()? == 1, "the benchmark cannot fork from a process with several threads");
         let parent = getpid();
         // SAFETY: this process has one thread, so the child inherits no lock that another holds.
         match unsafe { fork() }.map_err(|error| cannot_start("a worker", error.into()))? {
@@ -102,7 +103,7 @@ impl Crew {
     /// Waits until `done`, or until a worker fails. `what` completes "waited for".
     pub fn until(&mut self, what: &str, mut done: impl FnMut() -> Result<bool>) -> Result<()> {
         let mut called = Instant::now();
-        super::until(what, self.limit, || {
+        wait::until(what, self.limit, || {
             if called.elapsed() > ROLL_CALL {
                 self.reap()?;
                 called = Instant::now();
@@ -113,7 +114,7 @@ impl Crew {
 
     /// Waits for all to exit, and gives their reports, in no particular order.
     pub fn finish<T: DeserializeOwned>(&mut self) -> Result<Vec<T>> {
-        super::until("the workers to exit", self.limit, || self.reap().map(|()| self.running.is_empty()))?;
+        wait::until("the workers to exit", self.limit, || self.reap().map(|()| self.running.is_empty()))?;
         self.reporter.read()
     }
 
@@ -143,4 +144,8 @@ impl Drop for Crew {
             let _ = waitpid(pid, None);
         }
     }
+}
+
+fn threads() -> Result<usize> {
+    Ok(fs::read_dir("/proc/self/task").context("cannot read /proc")?.count())
 }
