@@ -64,6 +64,13 @@ fn bench(arguments: &str) -> Ended {
     Bench::start(arguments).wait()
 }
 
+fn build_the_canceller() {
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo.args(["build", "--quiet", "--workspace", "--bin", "gme-bench-cancel", "--target-dir"]);
+    cargo.arg(built::library_dir().parent().unwrap()).args((!cfg!(debug_assertions)).then_some("--release"));
+    assert!(cargo.status().unwrap().success());
+}
+
 fn segments(pid: u32) -> Vec<PathBuf> {
     let paths = fs::read_dir("/dev/shm").unwrap().map(|entry| entry.unwrap().path());
     paths.filter(|path| path.to_string_lossy().contains(&format!("gme.bench-{pid}-"))).collect()
@@ -127,11 +134,12 @@ fn every_published_algorithm_runs_or_says_why_not() {
 
 #[test]
 fn every_kind_of_goal_gets_a_verdict_that_follows_from_its_figures() {
-    let only = "alone-session,patient-8,mixed-2,command,kill,parked,crowd";
+    let only = "alone-session,patient-8,mixed-2,command,kill,parked,crowd,alone-alternating,order-4,keys-8,cap,cancel,fleet";
+    build_the_canceller();
     let run = bench(&format!("--json --only {only} --waiters 4 {BRIEFLY}"));
     let goals = run.results();
     let findings: Vec<&Value> = goals.iter().flat_map(|goal| goal["measured"].as_array().unwrap()).collect();
-    assert_eq!((goals.len(), findings.len()), (9, 14));
+    assert_eq!((goals.len(), findings.len()), (17, 23));
     for finding in findings {
         let (kind, limit) = finding["limit"].as_object().unwrap().iter().next().unwrap();
         let (ours, limit) = (median(&finding["gme"]), limit.as_f64().unwrap());

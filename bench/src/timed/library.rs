@@ -24,6 +24,7 @@ pub struct Api {
     acquire: unsafe extern "C" fn(Opaque, *const c_char, i64) -> c_int,
     release: unsafe extern "C" fn(Opaque) -> c_int,
     set_patience: unsafe extern "C" fn(Opaque, i64) -> c_int,
+    set_limit: unsafe extern "C" fn(Opaque, u32) -> c_int,
     set_open_sessions: unsafe extern "C" fn(Opaque, c_int) -> c_int,
     close: unsafe extern "C" fn(Opaque),
     disconnect: unsafe extern "C" fn(Opaque),
@@ -43,6 +44,7 @@ impl Api {
                 acquire: *library.get(b"gme_acquire")?,
                 release: *library.get(b"gme_release")?,
                 set_patience: *library.get(b"gme_set_patience")?,
+                set_limit: *library.get(b"gme_set_limit")?,
                 set_open_sessions: *library.get(b"gme_set_open_sessions")?,
                 close: *library.get(b"gme_close")?,
                 disconnect: *library.get(b"gme_disconnect")?,
@@ -119,6 +121,12 @@ impl Seat<'_> {
         // SAFETY: the handle is open.
         self.api
             .check("gme_set_patience", unsafe { (self.api.set_patience)(self.lock, nanoseconds(patience)) })
+    }
+
+    /// Calls `gme_set_limit`.
+    pub fn set_limit(&mut self, holders: u32) -> Result<()> {
+        // SAFETY: the handle is open.
+        self.api.check("gme_set_limit", unsafe { (self.api.set_limit)(self.lock, holders) })
     }
 
     /// Turns the lock's open sessions off.

@@ -7,6 +7,9 @@ use std::process::Command;
 use anyhow::{Context, Result, ensure};
 
 use super::library::Api;
+use super::outcome::CannotRun;
+
+const CANCELLER: &str = "gme-bench-cancel";
 
 /// gme as a user gets it.
 pub struct Programs {
@@ -16,6 +19,7 @@ pub struct Programs {
     pub gmed: PathBuf,
     /// The command-line tool.
     pub gmectl: PathBuf,
+    canceller: PathBuf,
 }
 
 impl Programs {
@@ -25,7 +29,18 @@ impl Programs {
             let path = directory.join(name);
             path.canonicalize().with_context(|| format!("cannot find {}", path.display()))
         };
-        Ok(Self { api: Api::load(&find("libgme_shm.so")?)?, gmed: find("gmed")?, gmectl: find("gmectl")? })
+        Ok(Self {
+            api: Api::load(&find("libgme_shm.so")?)?,
+            gmed: find("gmed")?,
+            gmectl: find("gmectl")?,
+            canceller: directory.join(CANCELLER),
+        })
+    }
+
+    /// The program in `bench/cancel`, which only one goal needs.
+    pub fn canceller(&self) -> Result<Command> {
+        ensure!(self.canceller.exists(), CannotRun(format!("there is no {}", self.canceller.display())));
+        Ok(Command::new(&self.canceller))
     }
 
     /// Has cargo build whatever is missing or stale beside this program, in the same profile.
@@ -40,7 +55,7 @@ impl Programs {
         };
 
         let mut cargo = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
-        cargo.args(["build", "-p", "libgme-shm", "-p", "gmed", "-p", "gmectl"]);
+        cargo.args(["build", "-p", "libgme-shm", "-p", "gmed", "-p", "gmectl", "-p", CANCELLER]);
         cargo.arg("--manifest-path").arg(manifest).arg("--target-dir").arg(target);
         if profile != "debug" {
             cargo.arg("--profile").arg(profile);

@@ -15,6 +15,15 @@ use super::workload::Workload;
 /// Above this many processes a run grows in proportion, so that each still has time to take its turns.
 const CROWDED: f64 = 200.0;
 
+/// What a run looks at, beyond the usual.
+#[derive(Clone, Copy)]
+pub struct Watch {
+    /// It times the waits.
+    pub waits: bool,
+    /// It counts passages for this many times as long.
+    pub stretch: u32,
+}
+
 /// What one run found.
 #[derive(Clone, Debug, Serialize)]
 pub struct Run {
@@ -53,7 +62,7 @@ impl Waits {
 }
 
 /// Warms up, times the waits if asked to, and then counts passages with no clock in the loop.
-pub fn measure(rig: &Rig, lock: Lock, workload: Workload, time_waits: bool) -> Result<Run> {
+pub fn measure(rig: &Rig, lock: Lock, workload: Workload, watch: Watch) -> Result<Run> {
     let processes = workload.processes;
     let window = rig.duration.mul_f64((processes as f64 / CROWDED).max(1.0));
     let mut arena = lock.create(rig, workload)?;
@@ -61,21 +70,21 @@ pub fn measure(rig: &Rig, lock: Lock, workload: Workload, time_waits: bool) -> R
     let mut crew = Crew::new()?;
     crew.allow((workload.section.time() + workload.think.time()) * processes as u32 * 2);
     for me in 0..processes {
-        crew.spawn(|_| arena.open(me)?.work(&Worker::new(&board, workload, me, time_waits)))?;
+        crew.spawn(|_| arena.open(me)?.work(&Worker::new(&board, workload, me, watch.waits)))?;
     }
     crew.until("the workers to open the lock", || Ok(board.arrivals() == processes))?;
 
     board.advance(Phase::WARM);
     crew.until("the workers to start", || Ok(board.arrivals() == 2 * processes))?;
     sys::sleep(window / 8)?;
-    if time_waits {
+    if watch.waits {
         board.advance(Phase::TIME);
         sys::sleep(window / 2)?;
     }
 
     let cpu = CpuMeter::start(crew.pids())?;
     let start = board.advance(Phase::COUNT);
-    sys::sleep(window)?;
+    sys::sleep(window * watch.stretch)?;
     crew.until("a passage", || Ok(board.is_counting()))?;
     let elapsed: Duration = board.advance(Phase::STOP) - start;
     let cpu_cores = cpu.cores()?;
@@ -93,7 +102,7 @@ pub fn measure(rig: &Rig, lock: Lock, workload: Workload, time_waits: bool) -> R
         ns_per_passage: elapsed.as_nanos() as f64 / shares.iter().sum::<u64>() as f64,
         fairness: jain(&shares),
         cpu_cores,
-        waits: time_waits.then(|| Waits::of(&reports)),
+        waits: watch.waits.then(|| Waits::of(&reports)),
         violations: board.witness.violations(),
     })
 }

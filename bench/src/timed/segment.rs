@@ -16,8 +16,11 @@ use super::outcome::cannot_start;
 use super::programs::Programs;
 use super::sys;
 
-/// The one lock that a scratch segment is used for.
+/// The lock that is timed, where there is only one.
 pub const LOCK: &CStr = c"bench";
+
+/// The daemon's default.
+pub const USUAL_LOCKS: usize = 1024;
 
 /// Seats beyond the handles that a run asks for. Small runs thus get about the daemon's default.
 const SPARE_SEATS: usize = 4096;
@@ -32,10 +35,16 @@ pub struct Segment<'a> {
 impl<'a> Segment<'a> {
     /// Starts a daemon on a new segment with room for `handles`.
     pub fn create(programs: &'a Programs, handles: usize) -> Result<Self> {
+        Self::with_locks(programs, handles, USUAL_LOCKS)
+    }
+
+    /// The same, with room for `locks`.
+    pub fn with_locks(programs: &'a Programs, handles: usize, locks: usize) -> Result<Self> {
         let name = format!("bench-{}-{:08x}", process::id(), fastrand::u32(..));
         let log = tempfile::tempfile().context("cannot make the daemon's log")?;
         let mut gmed = Command::new(&programs.gmed);
-        gmed.args(["--segment", &name, "--locks", "1024", "--seats", &(handles + SPARE_SEATS).to_string()]);
+        gmed.args(["--segment", &name, "--locks", &locks.to_string()]);
+        gmed.args(["--seats", &(handles + SPARE_SEATS).to_string()]);
         gmed.stdin(Stdio::null()).stdout(Stdio::null()).stderr(log.try_clone()?);
         sys::end_with_us(&mut gmed);
         let daemon = gmed.spawn().map_err(|error| cannot_start("gmed", error))?;

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::sys::{Board, Phase};
 use super::witness::Witness;
-use super::workload::{Request, Workload};
+use super::workload::{Mix, Request, Workload};
 
 /// Requests are drawn beforehand, and repeat after this many.
 const SCRIPT: usize = 4096;
@@ -79,7 +79,9 @@ impl<'a> Worker<'a> {
     /// Follows the board from start to end. It arrives three times: ready, running and finished.
     pub fn run<H: Handle + ?Sized>(&self, lock: &mut H) -> Result<Report> {
         let mut rng = fastrand::Rng::with_seed(self.me as u64);
-        let script = std::array::from_fn(|_| &self.requests[rng.usize(..self.requests.len())]);
+        let (in_turn, count) = (self.workload.sessions == Mix::Alternating, self.requests.len());
+        let script =
+            std::array::from_fn(|at| &self.requests[if in_turn { at % count } else { rng.usize(..count) }]);
         let mut waits = histogram();
         self.board.arrive();
         self.board.wait_for(Phase::WARM);

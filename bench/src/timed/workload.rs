@@ -40,17 +40,18 @@ impl Workload {
     pub fn numbers(&self) -> u64 {
         match self.sessions {
             Mix::Sessions(count) => count.into(),
+            Mix::Alternating => 2,
             Mix::Exclusive => self.processes as u64,
             Mix::Shared(_) => self.processes as u64 + 1,
         }
     }
 
-    /// The requests that process `me` chooses from. Each is as likely as any other.
+    /// The requests that process `me` chooses from. Each is as frequent as any other.
     pub fn requests(&self, me: usize) -> Vec<Request> {
         let me = me as u64;
         match self.sessions {
-            Mix::Sessions(count) => {
-                (1..=count).map(|n| Request::session(&format!("session-{n}"), n.into())).collect()
+            Mix::Sessions(_) | Mix::Alternating => {
+                (1..=self.numbers()).map(|n| Request::session(&format!("session-{n}"), n)).collect()
             }
             Mix::Exclusive => vec![Request::exclusive(me + 1)],
             Mix::Shared(percent) => {
@@ -62,11 +63,13 @@ impl Workload {
     }
 }
 
-/// The sessions of a workload. Each passage draws its own.
+/// The sessions of a workload.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Mix {
-    /// This many, all as likely.
+    /// This many, drawn at random.
     Sessions(u8),
+    /// Two, in turn.
+    Alternating,
     /// Nobody shares.
     Exclusive,
     /// This percentage is shared, and the rest exclusive.
@@ -100,6 +103,7 @@ impl fmt::Display for Mix {
         match self {
             Self::Sessions(1) => write!(f, "1 session"),
             Self::Sessions(count) => write!(f, "{count} sessions"),
+            Self::Alternating => write!(f, "2 sessions in turn"),
             Self::Exclusive => write!(f, "exclusive"),
             Self::Shared(percent) => write!(f, "{percent}% shared"),
         }

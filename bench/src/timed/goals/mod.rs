@@ -1,26 +1,26 @@
 //! The suite that sets gme against its goals.
 
+mod cancel;
 mod command;
 mod crowd;
 mod finding;
+mod fleet;
 mod list;
+mod race;
 mod recovery;
 mod scale;
 
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use serde::Serialize;
 
-use super::locks::Lock;
 use super::outcome::Outcome;
 use super::report::plot::{Chart, Dot, Panel};
 use super::report::{self, Table, Unit};
 use super::rig::{Options, Rig};
-use super::run::{self, Run};
 use super::sys;
-use super::workload::Workload;
-use finding::{Bound, Finding};
+use finding::Finding;
 use list::{Goal, Trial};
 
 /// The command line of `gme-bench goals`.
@@ -33,7 +33,7 @@ pub struct Args {
     /// Name the goals, and measure nothing
     #[arg(long)]
     list: bool,
-    /// Waiters in the `parked` goals; `crowd` compares ten times as many with this
+    /// Waiters in the `parked` goals; `crowd` and `cancel` compare ten times as many with this, and `fleet` has so many locks
     #[arg(long, value_name = "N", default_value_t = 1000, value_parser = clap::value_parser!(u16).range(1..))]
     waiters: u16,
     #[command(flatten)]
@@ -91,42 +91,14 @@ fn select(mut goals: Vec<Goal>, wanted: &[String]) -> Result<Vec<Goal>> {
 
 fn attempt(rig: &Rig, trial: Trial) -> Result<Vec<Finding>> {
     match trial {
-        Trial::Race { workload, ours, peers, fairness } => race(rig, workload, ours, peers, fairness),
+        Trial::Race(race) => race.measure(rig),
         Trial::Command { ratio } => Ok(vec![command::measure(rig, ratio)?]),
         Trial::Recovery { daemon, within } => Ok(vec![recovery::measure(rig, daemon, within)?]),
         Trial::Parked { waiters, daemon, cores } => Ok(vec![scale::parked(rig, waiters, daemon, cores)?]),
         Trial::Crowd { waiters, ratio, timeout_ratio } => scale::growth(rig, waiters, ratio, timeout_ratio),
+        Trial::Cancel { waiters, ratio } => Ok(vec![cancel::measure(rig, waiters, ratio)?]),
+        Trial::Fleet { locks, exit, death } => fleet::measure(rig, locks, exit, death),
     }
-}
-
-fn race(
-    rig: &Rig,
-    workload: Workload,
-    ours: Lock,
-    peers: &[(Lock, f64)],
-    fairness: Option<f64>,
-) -> Result<Vec<Finding>> {
-    let locks: Vec<Lock> = [ours].into_iter().chain(peers.iter().map(|&(peer, _)| peer)).collect();
-    let mut runs = vec![Vec::new(); locks.len()];
-    for index in rig.turns(locks.len()) {
-        runs[index].push(run::measure(rig, locks[index], workload, false).context(locks[index].name())?);
-    }
-    let figures = |index: usize, figure: fn(&Run) -> f64| runs[index].iter().map(figure).collect::<Vec<_>>();
-    let compare = |what, unit, figure, index: usize, bound| {
-        Finding::new(
-            what,
-            unit,
-            &figures(0, figure),
-            Some((locks[index].name(), &figures(index, figure))),
-            bound,
-        )
-    };
-    let times = (1..).zip(peers).map(|(index, &(_, ratio))| {
-        compare("passage", Unit::Nanoseconds, |run| run.ns_per_passage, index, Bound::RatioAtMost(ratio))
-    });
-    let fairness =
-        fairness.map(|least| compare("fairness", Unit::Number, |run| run.fairness, 1, Bound::AtLeast(least)));
-    Ok(times.chain(fairness).collect())
 }
 
 fn table(entries: &[Entry]) -> Table {

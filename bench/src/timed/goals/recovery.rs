@@ -14,7 +14,8 @@ use crate::timed::sys::{self, Board, Crew, Phase, Shared};
 use crate::timed::worker::Arena;
 use crate::timed::workload::{Mix, Request, Workload};
 
-const KILLS_PER_REPEAT: usize = 3;
+/// A death is quick, so each repeat has several.
+pub const KILLS_PER_REPEAT: usize = 3;
 /// Time enough for a waiter to stop spinning.
 const SETTLE: Duration = Duration::from_millis(20);
 
@@ -38,7 +39,7 @@ pub fn measure(rig: &Rig, daemon: bool, within: Duration) -> Result<Finding> {
 }
 
 /// Kills the holder once a waiter has waited for `delay`, and gives the nanoseconds until that waiter is in.
-fn kill_holder(arena: &dyn Arena, delay: Duration) -> Result<f64> {
+pub fn kill_holder(arena: &dyn Arena, delay: Duration) -> Result<f64> {
     let board = Shared::<Board>::new()?;
     let mut crew = Crew::new()?;
     let holder = crew.spawn(|_| {

@@ -17,13 +17,21 @@ pub enum Setting {
     Patience(Duration),
     /// They turn open sessions off.
     NoOpen,
+    /// They have a limit.
+    Cap {
+        /// The limit.
+        holders: u16,
+        /// How many more handles each worker opens on the lock, through another client, and never uses.
+        idle: usize,
+    },
 }
 
 /// One lock in a scratch segment.
 pub struct Gme<'a> {
     /// The segment, whose daemon is running at first.
     pub segment: Segment<'a>,
-    setting: Setting,
+    /// How the workers set their handles.
+    pub setting: Setting,
 }
 
 impl<'a> Gme<'a> {
@@ -41,6 +49,13 @@ impl Arena for Gme<'_> {
             Setting::Default => {}
             Setting::Patience(patience) => seat.set_patience(patience)?,
             Setting::NoOpen => seat.forbid_open_sessions()?,
+            Setting::Cap { holders, idle } => {
+                seat.set_limit(holders.into())?;
+                if idle > 0 {
+                    let client = Box::leak(Box::new(self.segment.connect()?));
+                    (0..idle).try_for_each(|_| client.open(LOCK).map(std::mem::forget))?;
+                }
+            }
         }
         Ok(Box::new(seat))
     }

@@ -95,16 +95,16 @@ impl<L: FileLock> Handle for OpenFile<'_, L> {
     }
 }
 
-/// A System V semaphore with one token, which the kernel returns if its holder dies.
+/// A System V semaphore. The kernel returns the token of a holder that dies.
 pub struct Semaphore(c_int);
 
 impl Semaphore {
     /// Makes a private one.
-    pub fn create() -> Result<Self> {
+    pub fn create(tokens: u16) -> Result<Self> {
         // SAFETY: the call takes no pointer.
         let id = Errno::result(unsafe { libc::semget(libc::IPC_PRIVATE, 1, 0o600) });
         let semaphore = Self(id.map_err(|error| CannotRun(format!("semget: {error}")))?);
-        semaphore.add(1, 0)?;
+        semaphore.add(tokens.try_into()?, 0)?;
         Ok(semaphore)
     }
 

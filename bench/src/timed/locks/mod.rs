@@ -1,7 +1,9 @@
 //! The locks that are timed, behind one interface.
 
+mod counted;
 pub mod gme;
 pub mod kernel;
+pub mod keyed;
 mod pthread;
 mod published;
 
@@ -10,10 +12,13 @@ use std::time::Duration;
 use anyhow::Result;
 
 use super::rig::Rig;
+use super::segment::Segment;
 use super::worker::{Arena, Handle};
 use super::workload::{Request, Workload};
 use crate::algorithms::{self, SharedMemory};
+use counted::Counted;
 use gme::Setting;
+use keyed::{Keyed, Store};
 
 /// The patience of `gme-patient`, unless another is asked for.
 pub const PATIENCE: Duration = Duration::from_millis(10);
@@ -23,6 +28,13 @@ pub const PATIENCE: Duration = Duration::from_millis(10);
 pub enum Lock {
     /// gme.
     Gme(Setting),
+    /// gme, opened for each passage under one of many names.
+    GmeByKey {
+        /// How many locks the segment has room for.
+        locks: usize,
+    },
+    /// flock(2), on a file that is opened likewise.
+    FlockByKey,
     /// A robust process-shared pthread mutex.
     RobustMutex,
     /// A priority-inheriting one, which the kernel hands on in order.
@@ -34,7 +46,10 @@ pub enum Lock {
     /// Open file description locks.
     Ofd,
     /// A System V semaphore with `SEM_UNDO`.
-    SysV,
+    SysV {
+        /// How many may hold it.
+        tokens: u16,
+    },
     /// A group lock made of a robust mutex and a condition variable.
     CondvarGroup,
     /// The published algorithm of this name.
@@ -54,7 +69,7 @@ impl Lock {
         Self::ReadersWriter,
         Self::Flock,
         Self::Ofd,
-        Self::SysV,
+        Self::SysV { tokens: 1 },
         Self::CondvarGroup,
     ];
 
@@ -66,15 +81,15 @@ impl Lock {
     /// Its name in reports and on the command line.
     pub fn name(self) -> &'static str {
         match self {
-            Self::Gme(Setting::Default) => "gme",
+            Self::Gme(Setting::Default | Setting::Cap { .. }) | Self::GmeByKey { .. } => "gme",
             Self::Gme(Setting::Patience(_)) => "gme-patient",
             Self::Gme(Setting::NoOpen) => "gme-no-open",
             Self::RobustMutex => "robust-mutex",
             Self::PiMutex => "pi-mutex",
             Self::ReadersWriter => "rwlock",
-            Self::Flock => "flock",
+            Self::Flock | Self::FlockByKey => "flock",
             Self::Ofd => "ofd",
-            Self::SysV => "sysv-semaphore",
+            Self::SysV { .. } => "sysv-semaphore",
             Self::CondvarGroup => "condvar-group",
             Self::Published(name) => name,
             Self::None => "none",
@@ -83,7 +98,7 @@ impl Lock {
 
     /// Whether it needs gme's library and daemon.
     pub fn is_gme(self) -> bool {
-        matches!(self, Self::Gme(_))
+        matches!(self, Self::Gme(_) | Self::GmeByKey { .. })
     }
 
     /// Whether it excludes only under a bound on delays, which Linux does not give.
@@ -95,18 +110,33 @@ impl Lock {
     pub fn create(self, rig: &Rig, workload: Workload) -> Result<Box<dyn Arena + '_>> {
         // A readers-writer lock has one session. Given more, it can only treat every request as a writer.
         let readers = workload.sessions.has_readers();
-        Ok(match self {
+        let arena: Box<dyn Arena> = match self {
+            Self::GmeByKey { locks } => {
+                let segment = Segment::with_locks(rig.programs()?, workload.processes, locks)?;
+                Box::new(Keyed::create(Store::Gme(segment), 2 * rig.duration)?)
+            }
+            // The peer must not be timed while it makes its files.
+            Self::FlockByKey => Box::new(Keyed::create(Store::files()?, Duration::MAX)?),
             Self::Gme(setting) => Box::new(gme::Gme::create(rig.programs()?, workload.processes, setting)?),
             Self::RobustMutex => Box::new(pthread::Mutex::robust()?),
             Self::PiMutex => Box::new(pthread::Mutex::priority_inheriting()?),
             Self::ReadersWriter => Box::new(pthread::RwLock::create(readers)?),
             Self::Flock => Box::new(kernel::LockFile::<kernel::Flock>::create(readers)?),
             Self::Ofd => Box::new(kernel::LockFile::<kernel::Ofd>::create(readers)?),
-            Self::SysV => Box::new(kernel::Semaphore::create()?),
+            Self::SysV { tokens } => Box::new(kernel::Semaphore::create(tokens)?),
             Self::CondvarGroup => Box::new(pthread::Group::create()?),
             Self::Published(name) => Box::new(published::Published::create(name, workload)?),
             Self::None => Box::new(NoLock),
-        })
+        };
+        match self {
+            // The witness sees to a single token, and too few processes cannot exceed a cap.
+            Self::Gme(Setting::Cap { holders: cap, .. }) | Self::SysV { tokens: cap @ 2.. }
+                if workload.processes > cap.into() =>
+            {
+                Ok(Box::new(Counted::new(arena, cap.into())?))
+            }
+            _ => Ok(arena),
+        }
     }
 }
 
@@ -125,5 +155,18 @@ impl Handle for NoLock {
 
     fn leave(&mut self) -> Result<()> {
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn one_more_than_a_cap_is_caught() {
+        let lock = Counted::new(Box::new(NoLock), 2).unwrap();
+        let enter = |me| lock.open(me).unwrap().enter(&Request::session("a", 1));
+        assert!(enter(0).is_ok() && enter(1).is_ok());
+        assert!(enter(2).unwrap_err().to_string().contains("more than 2"));
     }
 }

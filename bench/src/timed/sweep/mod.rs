@@ -11,7 +11,7 @@ use super::locks::gme::Setting;
 use super::locks::{Lock, PATIENCE};
 use super::outcome::Outcome;
 use super::rig::{Options, Rig};
-use super::run::{self, Run};
+use super::run::{self, Run, Watch};
 use super::sys;
 use super::workload::{Workload, positive_time};
 use plan::{Axes, Series};
@@ -97,7 +97,7 @@ fn compare(rig: &Rig, locks: &[Lock], workload: Workload) -> Result<Vec<Case>> {
     for index in rig.turns(locks.len()) {
         let Ok(runs) = &mut results[index] else { continue };
         rig.output.progress(&format!("{}: {}", plan::describe(workload, None), locks[index].name()));
-        let run = run::measure(rig, locks[index], workload, true);
+        let run = run::measure(rig, locks[index], workload, Watch { waits: true, stretch: 1 });
         sys::check_interrupt()?;
         match run {
             Ok(run) => runs.push(run),

@@ -46,9 +46,14 @@ impl CpuMeter {
         Ok(Self { since: Instant::now(), used: Self::read(&clocks)?, clocks })
     }
 
+    /// How much they have used since the start.
+    pub fn time(&self) -> Result<Duration> {
+        Ok(Self::read(&self.clocks)? - self.used)
+    }
+
     /// How many cores they have kept busy since the start.
     pub fn cores(&self) -> Result<f64> {
-        Ok((Self::read(&self.clocks)? - self.used).div_duration_f64(self.since.elapsed()))
+        Ok(self.time()?.div_duration_f64(self.since.elapsed()))
     }
 
     fn read(clocks: &[ClockId]) -> Result<Duration> {
