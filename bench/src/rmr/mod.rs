@@ -77,7 +77,7 @@ pub fn run(mut args: Args) -> Result<()> {
     if let Some(directory) = args.plot.parent() {
         std::fs::create_dir_all(directory).with_context(failure)?;
     }
-    plot::draw(&rows, &args.plot).with_context(failure)?;
+    std::fs::write(&args.plot, plot::svg(&rows, &args.algorithms, &args.processes)?).with_context(failure)?;
     eprintln!("drew {}", args.plot.display());
     if let Some(path) = &args.page {
         let refresh = |old: String| std::fs::write(path, page::refresh(&old, &rows));

@@ -16,10 +16,10 @@ use anyhow::{Result, ensure};
 use serde::Serialize;
 
 use super::outcome::Outcome;
-use super::report::plot::{Chart, Dot, Panel};
-use super::report::{self, Table, Unit};
+use super::report::{self, Table};
 use super::rig::{Options, Rig};
 use super::sys;
+use crate::chart::dots;
 use finding::Finding;
 use list::{Goal, Trial};
 
@@ -71,7 +71,7 @@ pub fn run(args: Args) -> Result<()> {
 
     let table = table(&entries);
     rig.output.show(&table)?;
-    rig.output.plot("", &chart(&entries))?;
+    rig.output.plot("", &chart(&entries)?)?;
     let failures = entries.iter().filter(|entry| entry.outcome.failed()).count();
     ended.and(rig.output.finish(&entries, &[table], failures))
 }
@@ -121,19 +121,14 @@ fn table(entries: &[Entry]) -> Table {
     table
 }
 
-fn chart(entries: &[Entry]) -> Chart {
-    let (mut rows, mut dots) = (Vec::new(), Vec::new());
+fn chart(entries: &[Entry]) -> Result<String> {
+    let mut rows = Vec::new();
     for entry in entries {
         for finding in entry.outcome.measured().into_iter().flatten() {
-            dots.push(Dot {
-                row: rows.len(),
-                colour: usize::from(!finding.met),
-                value: finding.share_of_limit(),
-            });
-            rows.push(format!("{}: {}", entry.goal, finding.label()));
+            let share = finding.share_of_limit();
+            let label = format!("{}: {}", entry.goal, finding.label());
+            rows.push(dots::Row { label, shares: [share.min, share.median, share.max] });
         }
     }
-    let title = "Figure over limit: left of the line is better than the goal";
-    let panel = Panel { title, unit: Unit::Number, logarithmic: true, limit: Some(1.0), dots };
-    Chart { title: "Goals".into(), rows, colours: vec!["met".into(), "missed".into()], panels: vec![panel] }
+    dots::svg("Each figure over its limit: left of the line is better", &rows)
 }

@@ -1,7 +1,6 @@
 //! Writes up results: tables for the terminal, and JSON, Markdown and plots in a directory.
 
 mod host;
-pub mod plot;
 mod table;
 mod unit;
 
@@ -46,8 +45,8 @@ impl Output {
     }
 
     /// Writes a plot, named after the suite and `suffix`.
-    pub fn plot(&self, suffix: &str, chart: &plot::Chart) -> Result<()> {
-        self.write(&format!("{suffix}.svg"), &chart.svg()?)
+    pub fn plot(&self, suffix: &str, svg: &str) -> Result<()> {
+        self.write(&format!("{suffix}.svg"), svg)
     }
 
     /// Writes the JSON and the Markdown. It fails after that if any of the cases did.

@@ -85,7 +85,7 @@ fn sweep(suite: &'static str, options: Options, locks: &[Lock], plan: &[Series])
         let view = present::View { series, locks, cases: &cases };
         tables.extend([view.overview(), view.details()]);
         rig.output.show(&view.details())?;
-        rig.output.plot(&series.file_suffix(), &view.chart())
+        rig.output.plot(&series.file_suffix(), &view.chart().svg()?)
     });
     let failures = cases.iter().filter(|case| case.outcome.failed()).count();
     ended.and(rig.output.finish(&cases, &tables, failures))

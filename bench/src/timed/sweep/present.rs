@@ -2,10 +2,10 @@
 
 use serde::Serialize;
 
-use super::plan::Series;
+use super::plan::{self, Axis, Series};
+use crate::chart::lines::{Chart, Line, Panel};
 use crate::timed::locks::Lock;
 use crate::timed::outcome::Outcome;
-use crate::timed::report::plot::{Chart, Dot, Panel};
 use crate::timed::report::{Table, Unit};
 use crate::timed::run::{Run, Waits};
 use crate::timed::stats::Spread;
@@ -130,27 +130,25 @@ impl View<'_> {
         table
     }
 
-    /// A panel for each metric.
+    /// The time per passage along the series, with a line for each lock.
     pub fn chart(&self) -> Chart {
-        let panel = |(title, unit, figure): Metric| {
-            let mut dots = Vec::new();
-            for (row, &lock) in self.locks.iter().enumerate() {
-                for (colour, &point) in self.series.points.iter().enumerate() {
-                    dots.extend(self.summary(lock, point).map(|summary| Dot {
-                        row,
-                        colour,
-                        value: figure(summary),
-                    }));
-                }
-            }
-            let logarithmic = matches!(unit, Unit::Nanoseconds | Unit::PerSecond);
-            Panel { title, unit, logarithmic, limit: None, dots }
+        let Series { axis, points } = self.series;
+        let column = |(index, &point): (usize, &Workload)| match axis {
+            Axis::Processes => ((point.processes as f64).ln(), point.processes.to_string()),
+            _ => (index as f64, axis.label(point)),
         };
+        let line = |&lock: &Lock| {
+            let time = |&point| self.summary(lock, point).ok().map(|summary| summary.ns_per_passage.median);
+            Line { name: lock.name().into(), ours: lock.is_gme(), values: points.iter().map(time).collect() }
+        };
+        let (title, lines) = (plan::describe(points[0], Some(*axis)), self.locks.iter().map(line).collect());
         Chart {
-            title: self.series.title(),
-            rows: self.locks.iter().map(|lock| lock.name().into()).collect(),
-            colours: self.labels().collect(),
-            panels: METRICS.map(panel).into(),
+            title: format!("Time per passage, by {}", axis.name()),
+            x_title: axis.name().into(),
+            columns: points.iter().enumerate().map(column).collect(),
+            y_title: "time per passage",
+            y_label: |time| Unit::Nanoseconds.show_round(time),
+            panels: vec![Panel { title, lines, notes: Vec::new() }],
         }
     }
 }
