@@ -89,7 +89,7 @@ impl From<RawLock> for Lock {
 #[derive(Debug)]
 #[must_use = "the lock is released when the guard is dropped"]
 pub struct Guard<'a> {
-    raw: &'a mut RawLock,
+    pub(crate) raw: &'a mut RawLock,
     /// A guard taken while unwinding has not been panicked through.
     was_panicking: bool,
 }
