@@ -11,10 +11,11 @@ pub(crate) fn note_closed_seat(view: LockView) -> bool {
 }
 
 /// Sets the holder-died mark on account of `seat`.
-pub(crate) fn set_mark(LockView { at, lock, .. }: LockView, seat: &Seat, fate: Fate) {
+pub(crate) fn set_mark(LockView { at, lock, id }: LockView, seat: &Seat, fate: Fate) {
     lock.unprepared.store(1);
     lock.marked.add(1);
     at.record_death(lock, seat, fate);
+    at.wake_sleepers(id);
 }
 
 /// Frees the seats that are gone. The old queue may lead to their nodes, but is never used again.
