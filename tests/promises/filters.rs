@@ -1,19 +1,11 @@
 //! Under a seccomp filter, as in many containers.
 
 use gme_shm::admin::{Capacity, Draft};
+pub use gme_tests::seccomp::filter_here as filter;
 use gme_tests::{Ask, Fork, SegmentName, isolate};
-use seccompiler::{BpfProgram, SeccompAction, SeccompFilter};
+use seccompiler::SeccompAction;
 
 use crate::support::{Stage, assert_fails};
-
-/// Filters the system calls of this thread and of its future children.
-pub fn filter(calls: &[i64], listed: SeccompAction, others: SeccompAction) {
-    let rules = calls.iter().map(|&call| (call, Vec::new())).collect();
-    let filter = SeccompFilter::new(rules, others, listed, std::env::consts::ARCH.try_into().unwrap());
-    let program = BpfProgram::try_from(filter.unwrap()).unwrap();
-    // Never freed, since freeing might take a system call.
-    seccompiler::apply_filter(program.leak()).unwrap();
-}
 
 fn deny(call: i64) {
     filter(&[call], SeccompAction::Errno(libc::EPERM as u32), SeccompAction::Allow);
