@@ -2,18 +2,21 @@
 #include <gme.h>
 #include <stdio.h>
 
+/* After a holder's death one process runs this, alone, before any enters. */
+static int reset_gpu(void *context) {
+    (void)context;
+    puts("cleaning up after a holder that died");
+    return 0;
+}
+
 int main(void) {
     gme_client *client = NULL;
     gme_lock *gpu = NULL;
     int failed = gme_connect(NULL, &client) || gme_open(client, "gpu0", &gpu) ||
-                 gme_acquire(gpu, "llama", 5000000000);
+                 gme_set_recovery(gpu, reset_gpu, NULL) || gme_acquire(gpu, "llama", 5000000000);
     if (failed) {
         fprintf(stderr, "%s\n", gme_last_error());
     } else {
-        if (gme_holder_died(gpu)) {
-            puts("cleaning up after a holder that died");
-            gme_mark_consistent(gpu);
-        }
         puts("holding gpu0 for llama");
         gme_release(gpu);
     }

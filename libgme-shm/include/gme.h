@@ -36,18 +36,22 @@ typedef struct gme_lock gme_lock;
 #define GME_UNTRUSTED (-10)    /* the file is a link, another user's, or writable by all */
 #define GME_LAYOUT (-11)       /* the segment has an unknown layout version */
 #define GME_DAMAGED (-12)      /* the file is not a segment */
-#define GME_RETIRED (-13)      /* deleted or being replaced: release, and connect again */
+#define GME_RETIRED (-13)      /* deleted or being replaced, and the request cannot follow: see gme_acquire */
 #define GME_OUT_OF_SEATS (-14) /* too many handles are open: gmed --seats */
 #define GME_OUT_OF_LOCKS (-15) /* too many locks are in use: gmed --locks */
-#define GME_NO_SPACE (-16)     /* /dev/shm is full */
+#define GME_NO_SPACE (-16)     /* the segment's file system is full */
 #define GME_SYSTEM (-17)       /* a system call failed: see gme_last_error */
 #define GME_INTERNAL (-18)     /* a fault in the library */
+#define GME_DEADLOCK (-19)     /* this process is the command of a `gmectl run` that holds the lock */
+#define GME_UNSUPPORTED (-20)  /* holders could not be kept apart there: overlayfs, NFS, FUSE */
+#define GME_RECOVERY_FAILED (-21) /* the function given to gme_set_recovery returned other than 0 */
 
 /* The longest name in bytes, without its terminator. */
 #define GME_MAX_NAME 255
 
 /* Attaches to a segment. NULL means GME_SEGMENT, else "system" where /etc/gme/gmed.toml exists, else "user-UID",
- * which is created if it is missing. On failure *out is NULL. */
+ * which is created if it is missing. A name with a slash is the path of a file, which is created too. On failure
+ * *out is NULL. */
 int gme_connect(const char *segment, gme_client **out);
 
 /* Frees the client. Handles opened from it stay valid until they are closed. NULL is allowed. */
@@ -56,11 +60,17 @@ void gme_disconnect(gme_client *client);
 /* Opens a handle, which makes one request at a time. A lock exists from its first use. On failure *out is NULL. */
 int gme_open(gme_client *client, const char *lock, gme_lock **out);
 
+/* 1 if a live process holds the lock, else 0. Asking takes nothing, and leaves the holder-died mark alone. */
+int gme_is_held(gme_client *client, const char *lock);
+
 /* Releases the lock if it is held, and frees the handle. In a forked child it only frees. NULL is allowed. */
 void gme_close(gme_lock *lock);
 
 /* Takes the lock in a session; NULL is exclusive, and "shared" is the usual name for readers. A negative timeout
- * waits for ever, and 0 tries. The clock is monotonic; a signal loses neither the place nor the deadline. */
+ * waits for ever, and 0 tries. The clock is monotonic; a signal loses neither the place nor the deadline.
+ *
+ * If the segment is replaced or deleted, the request goes on in the next one of that name. It fails with GME_RETIRED
+ * if nobody will make one, or if that waits for a lock which this process or an ancestor holds. */
 int gme_acquire(gme_lock *lock, const char *session, int64_t timeout_ns);
 
 /* Releases the lock. Never waits for another process. */
@@ -69,7 +79,13 @@ int gme_release(gme_lock *lock);
 /* Releases the lock and sets the holder-died mark, for a holder that could not finish its work. */
 int gme_abandon(gme_lock *lock);
 
-/* 1 from a holder's death until gme_mark_consistent, else 0. */
+/* Makes recovery a step of this handle's later requests; NULL, the default, does not. If a holder has died, exactly
+ * one such request calls its function, alone inside and from gme_acquire, and none enters before that has succeeded.
+ * A result of 0 clears the mark. Any other (GME_RECOVERY_FAILED), or a death, leaves the work to the next. The function
+ * must not use the handle, nor unwind. */
+int gme_set_recovery(gme_lock *lock, int (*recover)(void *context), void *context);
+
+/* 1 from a holder's death until the mark is cleared, else 0. All members of a session are told at once. */
 int gme_holder_died(const gme_lock *lock);
 
 /* Clears the mark; the caller must hold the lock. A death since it entered, or last asked, stays marked. */

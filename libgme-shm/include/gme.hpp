@@ -15,6 +15,8 @@
 #include <algorithm>
 #include <chrono>
 #include <cstdint>
+#include <exception>
+#include <functional>
 #include <list>
 #include <memory>
 #include <mutex>
@@ -75,6 +77,22 @@ bool until(const std::chrono::time_point<Clock, Duration> &deadline, Try try_for
         if (std::chrono::steady_clock::now() - start < time || left().count() <= 0) return false;
     }
 }
+
+/// Carries a recovery through C, and its exception back.
+struct recovery {
+    std::shared_ptr<const std::function<void()>> run;
+    std::exception_ptr failure;
+
+    static int call(void *context) noexcept {
+        auto &self = *static_cast<recovery *>(context);
+        try {
+            (*self.run)();
+        } catch (...) {
+            self.failure = std::current_exception();
+        }
+        return self.failure != nullptr;
+    }
+};
 
 } // namespace detail
 
@@ -144,6 +162,17 @@ public:
         return name;
     }
 
+    /// Whether any live process holds the lock. Asking takes nothing, and leaves the holder-died mark alone.
+    bool is_held() const { return detail::check(gme_is_held(client_.native_handle(), detail::whole(name_))) != 0; }
+
+    /// Makes recovery a step of the later requests through this object. If a holder has died, exactly one such request
+    /// runs its function, alone inside, and none enters before that has returned. If it throws, so does the request,
+    /// and the work falls to the next. It must not lock this object.
+    void set_recovery(std::function<void()> recover) {
+        auto shared = recover ? std::make_shared<const std::function<void()>>(std::move(recover)) : nullptr;
+        std::lock_guard<std::mutex> guard(lists_);
+        recover_.swap(shared);
+    }
     /// For the later requests through this object.
     void set_patience(detail::span time) {
         std::lock_guard<std::mutex> guard(lists_);
@@ -196,6 +225,7 @@ private:
         }
         if (!idle_.empty()) taken.splice(taken.end(), idle_, idle_.begin());
         std::int64_t patience = patience_;
+        detail::recovery recovery{recover_, nullptr};
         guard.unlock();
 
         if (taken.empty()) taken = open();
@@ -203,7 +233,9 @@ private:
         detail::check(gme_set_patience(handle, patience));
         detail::check(gme_set_limit(handle, asked.limit));
         detail::check(gme_set_setup(handle, asked.setup));
+        detail::check(gme_set_recovery(handle, recovery.run ? detail::recovery::call : nullptr, &recovery));
         int code = gme_acquire(handle, session_name, timeout_ns);
+        if (recovery.failure) std::rethrow_exception(recovery.failure);
         if (code != GME_TIMEOUT) detail::check(code);
 
         guard.lock();
@@ -218,6 +250,7 @@ private:
     std::mutex lists_; ///< Guards what follows. Never held while waiting.
     seats idle_, held_;
     std::int64_t patience_ = 0;
+    std::shared_ptr<const std::function<void()>> recover_;
 };
 
 /// One session of a mutex, with the interface of std::timed_mutex. All who lock the same session are inside together.

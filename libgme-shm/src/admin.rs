@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use crate::error::{Error, Result, Retirement};
-use crate::segment::file::NameMark;
+use crate::segment::file::NameClaim;
 pub use crate::segment::{Capacity, Death, Draft, Fate};
 use crate::segment::{DAEMON_BYTE, LockView, random, share};
 use crate::sys::presence::{Probe, Token};
@@ -15,14 +15,14 @@ use crate::{liveness, repair};
 /// A daemon's claim on a segment's name, with or without a file. While it lasts, a second daemon is refused and no
 /// client creates the segment.
 pub struct Reservation {
-    _mark: NameMark,
+    _mark: NameClaim,
 }
 
 impl Reservation {
     /// Fails with [`Error::DaemonRunning`] if another process has the name.
     pub fn take(name: &str) -> Result<Self> {
         segment_path(name)?;
-        let mark = NameMark::new(name)?;
+        let mark = NameClaim::new(name)?;
         // Two that start together may each see the other and step back.
         for _ in 0..8 {
             if mark.try_hold()? {
@@ -81,7 +81,7 @@ impl Warden {
     /// Opens the file to `group`, or makes it private. Clients that are attached stay so.
     pub fn set_group(&self, group: Option<u32>) -> Result<()> {
         let file = probe(&self.client)?.reopen().map_err(|cause| Error::storage(&self.path, cause))?;
-        share(&file, &self.path, group)
+        share(&file, self.client.segment(), group)
     }
 
     /// Removes the dead who could be holding up another, and repairs. It makes a few probes for each lock in use.

@@ -1,6 +1,8 @@
 //! What can go wrong. Each message names the cause and, where there is one, the cure.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 use std::{fmt, io};
 
 /// The result of this library's calls.
@@ -21,6 +23,16 @@ pub enum Error {
     #[error("{0}")]
     Invalid(&'static str),
 
+    /// A pool's list of items, or the count asked of it, is wrong.
+    #[error("{0}")]
+    BadPool(String),
+
+    #[error(
+        "this process is the command of a `gmectl run` that holds lock {lock:?}, so the wait would never end; \
+         take the lock in one of the two places"
+    )]
+    Deadlock { lock: String },
+
     #[error("this handle already holds or awaits its lock; a second request needs a second handle")]
     AlreadyHeld,
 
@@ -30,7 +42,7 @@ pub enum Error {
     #[error("this client or handle was inherited through fork; connect again in the child")]
     Forked,
 
-    #[error("segment {name:?} does not exist; start its daemon: {}", start_command(name))]
+    #[error("segment {name:?} does not exist; {}", how_to_create(name))]
     NoSegment { name: String },
 
     #[error("no permission to open {path:?}: {cure}")]
@@ -41,6 +53,10 @@ pub enum Error {
     )]
     Untrusted { path: PathBuf, reason: String },
 
+    /// The kernel or the file system cannot keep holders apart there.
+    #[error("refusing to use {path:?}, because {reason}")]
+    Unsupported { path: PathBuf, reason: String },
+
     #[error(
         "{path:?} has layout version {version} and unknown features {features:#x}, but this program knows version 1; \
          upgrade the program, or remove the file once nobody uses it"
@@ -50,24 +66,24 @@ pub enum Error {
     #[error("{path:?} is damaged: {problem}; remove it once nobody uses it")]
     Damaged { path: PathBuf, problem: &'static str },
 
-    /// The segment grants nothing more. Holders may finish.
+    /// The segment grants nothing more, and the request cannot go on in another: nobody will make one, or that waits
+    /// for a hold of the caller's own. Holders may finish.
     #[error("segment {name:?} {why}; release its locks and connect again")]
     Retired { name: String, why: Retirement },
 
     #[error(
-        "all {seats} seats of segment {name:?} are taken; close handles, or raise the limit with gmed --seats"
+        "all {seats} seats of segment {name:?} are taken{}; close handles, or raise the limit with gmed --seats",
+        occupants(name)
     )]
     OutOfSeats { name: String, seats: u32 },
 
     #[error(
-        "all {locks} locks of segment {name:?} are open, configured or marked by a holder's death; \
-         raise the limit with gmed --locks"
+        "all {locks} locks of segment {name:?} are open or configured{}; raise the limit with gmed --locks",
+        occupants(name)
     )]
     OutOfLocks { name: String, locks: u32 },
 
-    #[error(
-        "no room for {path:?}: /dev/shm is full; free space, or enlarge it (mount -o remount,size=…; docker --shm-size)"
-    )]
+    #[error("no room for {path:?}: {}", how_to_make_room(path))]
     NoSpace { path: PathBuf },
 
     #[error("another gmed already serves segment {name:?}")]
@@ -77,8 +93,33 @@ pub enum Error {
     System { doing: String, cause: io::Error },
 }
 
-fn start_command(segment: &str) -> String {
-    if segment == "system" { "systemctl start gmed".into() } else { format!("gmed --segment {segment:?}") }
+fn how_to_create(segment: &str) -> String {
+    match segment {
+        "system" => "start its daemon: systemctl start gmed".into(),
+        _ if segment.contains('/') => "the first program to take a lock there creates it".into(),
+        _ => format!("start its daemon: gmed --segment {segment:?}"),
+    }
+}
+
+fn is_in_shm(path: &Path) -> bool {
+    [Some(path), path.parent()].contains(&Some(Path::new("/dev/shm")))
+}
+
+fn how_to_make_room(path: &Path) -> &'static str {
+    if is_in_shm(path) {
+        "/dev/shm is full; free space, or enlarge it (mount -o remount,size=…; docker --shm-size)"
+    } else {
+        "its file system is full; free space"
+    }
+}
+
+/// Who filled each segment when it was last found full. Programs match the two variants field by field, so neither
+/// can carry this. Nobody waits for the mutex, which a forked child may have inherited locked.
+static OCCUPANTS: Mutex<BTreeMap<String, String>> = Mutex::new(BTreeMap::new());
+
+fn occupants(segment: &str) -> String {
+    let known = OCCUPANTS.try_lock().ok().and_then(|known| known.get(segment).cloned());
+    known.filter(|who| !who.is_empty()).map_or_else(String::new, |who| format!(" ({who})"))
 }
 
 impl Error {
@@ -86,12 +127,22 @@ impl Error {
         Self::System { doing, cause }
     }
 
-    /// A failure to make or open a file in `/dev/shm`.
+    /// If this says that a segment is full, has its message name `who` fills it.
+    pub(crate) fn naming_occupants(self, who: impl FnOnce() -> String) -> Self {
+        if let Self::OutOfSeats { name, .. } | Self::OutOfLocks { name, .. } = &self {
+            let who = who();
+            let _ = OCCUPANTS.try_lock().map(|mut known| known.insert(name.clone(), who));
+        }
+        self
+    }
+
+    /// A failure to make or open a segment's file.
     pub(crate) fn storage(path: &Path, cause: io::Error) -> Self {
         let cure = match cause.kind() {
             io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => {
                 return Self::NoSpace { path: path.into() };
             }
+            _ if !is_in_shm(path) => "",
             io::ErrorKind::ReadOnlyFilesystem => " (mount /dev/shm read-write)",
             io::ErrorKind::NotFound | io::ErrorKind::NotADirectory => " (mount a tmpfs on /dev/shm)",
             io::ErrorKind::PermissionDenied => " (/dev/shm should have mode 1777)",

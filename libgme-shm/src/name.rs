@@ -6,6 +6,8 @@ use crate::error::Error;
 pub const MAX_NAME: usize = 255;
 /// Leaves room for the prefix in a file's name.
 const MAX_SEGMENT_NAME: usize = 250;
+/// The longest name of a segment that is a path.
+pub(crate) const MAX_PATH: usize = 4095;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Kind {
@@ -18,6 +20,7 @@ pub(crate) fn check(kind: Kind, bytes: &[u8]) -> Result<&str, Error> {
     let (what, longest) = match kind {
         Kind::Lock => ("lock", MAX_NAME),
         Kind::Session => ("session", MAX_NAME),
+        Kind::Segment if bytes.contains(&b'/') => ("segment", MAX_PATH),
         Kind::Segment => ("segment", MAX_SEGMENT_NAME),
     };
     let problem = match std::str::from_utf8(bytes) {
@@ -25,7 +28,6 @@ pub(crate) fn check(kind: Kind, bytes: &[u8]) -> Result<&str, Error> {
         _ if bytes.len() > longest => format!("is longer than {longest} bytes"),
         Err(_) => "is not UTF-8".into(),
         Ok(name) if name.contains(char::is_control) => format!("{name:?} has a control character"),
-        Ok(name) if kind == Kind::Segment && name.contains('/') => format!("{name:?} has a slash"),
         Ok(name) => return Ok(name),
     };
     Err(Error::BadName { what, problem })

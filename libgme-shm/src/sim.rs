@@ -33,7 +33,7 @@ impl Memory {
 
     /// Attaches a client. Their ids count up from 1.
     pub fn connect(&self) -> Result<Client> {
-        Ok(Client { at: Arc::new(Attachment::unseen("memory", Arc::clone(&self.0))?) })
+        Ok(Client::pinned(Arc::new(Attachment::unseen("memory", Arc::clone(&self.0))?)))
     }
 
     /// Where `cell` lies in the segment; `None` for a word that is private to a handle.

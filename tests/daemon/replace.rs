@@ -27,16 +27,17 @@ fn a_deleted_segment_comes_back_only_when_its_holder_has_left() {
     holder.obey(Order::SetBatch(WINDOW));
     fs::remove_file(site.path()).unwrap();
 
-    assert!(waiter.reply().unwrap_err().contains("deleted"));
     daemon.wait_for_stderr(&format!("waiting for pid {}", holder.pid()));
     assert_out_of_service(site.name());
     assert_failed(&site.run(&[]), 1, "another gmed");
-    assert!(!site.path().exists());
+    assert!(!site.path().exists() && !waiter.has_replied());
 
     holder.release();
     site.wait_until_in_service();
     assert_eq!((site.capacity().seats, site.mode_and_group(), site.batch("a")), (32, (0o660, group), WINDOW));
-    assert!(holder.call(Order::Acquire("one".into())).unwrap_err().contains("connect again"));
+    waiter.enters();
+    assert_eq!(holder.call(Order::Acquire(Ask::session("one").no_wait())), Err(Error::Timeout.to_string()));
+    waiter.release();
     // The new file is watched like the old.
     Puppet::holding(site.name(), "a", "three").kill();
     daemon.wait_for_stderr("died holding lock \"a\" in session \"three\"");
@@ -49,7 +50,8 @@ fn a_renamed_segment_counts_as_deleted() {
     let mut old = Puppet::open(site.name(), "a");
     fs::rename(site.path(), elsewhere.path()).unwrap();
     site.wait_until_in_service();
-    assert!(old.call(Order::Acquire("one".into())).unwrap_err().contains("connect again"));
+    old.obey(Order::Acquire("one".into()));
+    assert!(site.client().is_held("a").unwrap());
 }
 
 #[test]
@@ -79,7 +81,6 @@ fn a_resize_waits_for_the_holders_and_keeps_policies_and_marks() {
     let mut waiter = Puppet::waiting(site.name(), "a", "two");
 
     site.reload(&mut daemon, "seats = 20\n[lock.dropped]\nbatch = '1s'").unwrap();
-    assert!(waiter.reply().unwrap_err().contains("replaced"));
     site.reload(&mut daemon, "seats = 24\nlocks = 8").unwrap();
     assert_out_of_service(site.name());
     assert_eq!(site.capacity().seats, 16);
@@ -89,7 +90,8 @@ fn a_resize_waits_for_the_holders_and_keeps_policies_and_marks() {
     assert_eq!(site.capacity(), Capacity { locks: 8, seats: 24 });
     assert_eq!((site.batch("batched"), site.batch("dropped")), (WINDOW, None));
     assert!(Puppet::holding(site.name(), "marked", "two").holder_died());
-    assert!(!Puppet::holding(site.name(), "a", "two").holder_died());
+    waiter.enters();
+    assert!(!waiter.holder_died());
 }
 
 #[test]

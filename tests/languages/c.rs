@@ -5,7 +5,7 @@ use std::path::Path;
 use std::process::Command;
 
 use gme_shm::admin::Scratch;
-use gme_tests::{Ask, Process, Puppet, built, isolate, scratch};
+use gme_tests::{Ask, Process, Puppet, built, isolate, scratch, seccomp};
 
 use crate::compiler::{Linking, Object, source};
 
@@ -71,6 +71,37 @@ fn each_misuse_of_the_c_interface_is_a_code_and_changes_nothing() {
 #[test]
 fn the_cpp_types_work_with_the_standard_locks() {
     checks_pass("locks.cpp");
+}
+
+#[test]
+fn c_recovers_once_and_follows_a_deleted_segment() {
+    checks_pass("recovery.c");
+}
+
+#[test]
+fn closed_and_reused_descriptors_are_left_to_the_program() {
+    checks_pass("descriptors.c");
+}
+
+#[test]
+fn a_child_neither_releases_nor_prolongs_and_connects_wherever_it_was_forked() {
+    let object = Object::compile(&source("forks.c"));
+    let passes = |command: &mut Command| assert_eq!(output_of(command, &scratch()), "passed\n");
+    passes(&mut Command::new(object.link(Linking::Static)));
+    let program = object.link(Linking::Dynamic);
+    // As gVisor refuses the advice, and as qemu-user ignores it.
+    for errno in [libc::EINVAL as u32, 0] {
+        passes(seccomp::filter(
+            &mut Command::new(&program),
+            libc::SYS_madvise,
+            libc::SECCOMP_RET_ERRNO | errno,
+        ));
+    }
+    let qemu = format!("qemu-{}", std::env::consts::ARCH);
+    match Command::new(&qemu).arg("--version").output() {
+        Ok(_) => passes(Command::new(qemu).arg(&program).arg("without-threads")),
+        Err(_) => isolate::skip("qemu-user is not installed"),
+    }
 }
 
 /// The library's own tests compare signatures and codes.

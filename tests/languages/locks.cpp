@@ -107,10 +107,33 @@ static void misuse() {
     EXPECT(try_lock("misuse", NULL), GME_TIMEOUT);
 }
 
+static void a_recovery_that_throws_falls_to_the_next() {
+    gme::mutex mutex("recovery");
+    {
+        std::unique_lock held(mutex);
+        EXPECT(mutex.is_held(), true);
+        mutex.abandon_on_unlock();
+    }
+    mutex.set_recovery([] { throw gme::error(-99, "no luck"); });
+    EXPECT(code_thrown_by([&] { mutex.lock_shared(); }), -99);
+    EXPECT(mutex.is_held(), false);
+    std::atomic<int> recoveries{0}, readers{0};
+    mutex.set_recovery([&] {
+        EXPECT(try_lock("recovery", "shared"), GME_TIMEOUT);
+        recoveries++;
+    });
+    on_four_threads([&] {
+        std::shared_lock held(mutex);
+        EXPECT(recoveries, 1);
+        for (readers++; readers < 4;) usleep(1000);
+    });
+}
+
 int main() {
     threads_share_one_object();
     timed_forms();
     terms_and_the_mark();
+    a_recovery_that_throws_falls_to_the_next();
     misuse();
     puts("passed");
 }

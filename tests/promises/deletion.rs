@@ -1,8 +1,12 @@
-//! With no daemon, each way in which a client finds out that the segment's file is gone.
+//! With no daemon, each way in which a client finds out that the segment's file is gone. Nobody makes these segments
+//! again; `following` has those that are.
 
 use std::time::Duration;
 
 use gme_shm::Request;
+use gme_tests::seccomp::filter_here;
+use gme_tests::{Fork, isolate};
+use seccompiler::SeccompAction;
 
 use crate::support::{Stage, assert_fails};
 
@@ -17,6 +21,27 @@ fn at_open() {
     let stage = Stage::new();
     delete(&stage);
     assert_fails(stage.client.open("new"), MESSAGE);
+}
+
+#[test]
+fn at_the_first_open_after_a_pause_and_no_other() {
+    isolate::alone(|| {
+        let stage = Stage::new();
+        Fork::spawn(|| {
+            let client = stage.segment.connect().unwrap();
+            let passage = |name: &str| drop(client.open(name).unwrap().exclusive().unwrap());
+            passage("first");
+            let heap = [libc::SYS_brk, libc::SYS_mprotect, libc::SYS_exit_group];
+            filter_here(&heap, SeccompAction::Allow, SeccompAction::KillProcess);
+            ["a", "b", "a"].into_iter().for_each(passage);
+            gme_tests::fork::exit(0);
+        })
+        .join();
+        drop(stage.open());
+        delete(&stage);
+        std::thread::sleep(Duration::from_millis(1100));
+        assert_fails(stage.client.open("new"), MESSAGE);
+    });
 }
 
 #[test]

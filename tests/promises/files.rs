@@ -1,26 +1,25 @@
 //! A hostile `/dev/shm`, always one of the test's own: it works, or the error names the cause and the cure.
 
 use std::fs::{self, File, Permissions};
-use std::os::unix::fs::{FileExt, PermissionsExt, chown, symlink};
+use std::os::unix::fs::{FileExt, PermissionsExt, symlink};
 use std::path::PathBuf;
 
+use gme_shm::Client;
 use gme_shm::admin::{Capacity, Draft};
-use gme_shm::{Client, Request};
 use gme_tests::isolate::{self, with_private_shm};
-use gme_tests::{Fork, wait_for_queue};
+use gme_tests::{Fork, seccomp, wait_for_queue};
 use nix::mount::{MsFlags, mount};
-use nix::unistd::{Gid, Uid, setgid, setgroups, setuid};
 
 use crate::support::{Flag, LOCK, assert_fails};
 
 /// The segment that a client creates for itself, the tests being root in their namespace.
-const OWN: &str = "user-0";
+pub const OWN: &str = "user-0";
 
-fn path(segment: &str) -> PathBuf {
+pub fn path(segment: &str) -> PathBuf {
     gme_shm::segment_path(segment).unwrap()
 }
 
-fn create(segment: &str, group: Option<u32>) {
+pub fn create(segment: &str, group: Option<u32>) {
     assert!(Draft::new(segment, Capacity { locks: 4, seats: 4 }, group).unwrap().publish().unwrap());
 }
 
@@ -147,52 +146,33 @@ fn an_unknown_layout_or_a_damaged_file() {
     });
 }
 
-fn with_other_users(body: impl FnOnce()) {
-    if isolate::is_root() {
-        with_private_shm(body)
-    } else {
-        isolate::skip("only root can act as other users")
-    }
-}
-
-fn as_user(uid: u32, groups: &[u32], body: impl FnOnce()) {
-    Fork::spawn(|| {
-        setgroups(&groups.iter().copied().map(Gid::from_raw).collect::<Vec<_>>()).unwrap();
-        setgid(Gid::from_raw(uid)).and_then(|()| setuid(Uid::from_raw(uid))).unwrap();
-        body();
-    })
-    .join();
-}
-
 #[test]
-fn the_wrong_user_or_group() {
-    with_other_users(|| {
-        create("private", None);
-        create("team", Some(54_321));
-        let mut lock = Client::connect_to("team").unwrap().open(LOCK).unwrap();
-        let _held = lock.session("a").unwrap();
-        as_user(50_001, &[], || {
-            assert_fails(Client::connect_to("private"), &["private to uid 0", "gmed with --group"]);
-            assert_fails(Client::connect_to("team"), &["group 54321", "usermod -aG"]);
-        });
-        as_user(50_001, &[54_321], || {
-            let mut lock = Client::connect_to("team").unwrap().open(LOCK).unwrap();
-            assert!(lock.try_acquire(Request::session("b")).unwrap().is_none());
-            assert!(lock.try_acquire(Request::session("a")).unwrap().is_some());
-        });
+fn overlayfs_is_refused() {
+    with_private_shm(|| {
+        ["lower", "upper", "work"].iter().for_each(|it| fs::create_dir(format!("/dev/shm/{it}")).unwrap());
+        create("made", None);
+        fs::rename(path("made"), "/dev/shm/upper/gme.made").unwrap();
+        let layers = "lowerdir=/dev/shm/lower,upperdir=/dev/shm/upper,workdir=/dev/shm/work";
+        if let Err(error) =
+            mount(Some("overlay"), "/dev/shm", Some("overlay"), MsFlags::empty(), Some(layers))
+        {
+            return isolate::skip(&format!("cannot mount an overlayfs: {error}"));
+        }
+        for segment in [OWN, "made", "/dev/shm/path"] {
+            assert_fails(Client::connect_to(segment), &["overlayfs", "tmpfs"]);
+        }
+        assert_eq!(files(), 1);
     });
 }
 
 #[test]
-fn another_users_file_has_the_name() {
-    with_other_users(|| {
-        for segment in [OWN, "user-50002", "system"] {
-            create(segment, None);
-            chown(path(segment), Some(50_001), None).unwrap();
-        }
-        let message = &["another user (uid 50001) owns it", "have it removed"];
-        assert_fails(Client::connect_to(OWN), message);
-        assert_fails(Client::connect_to("system"), message);
-        as_user(50_002, &[], || assert_fails(Client::connect_to("user-50002"), message));
+fn a_kernel_that_only_pretends_to_take_record_locks_is_refused() {
+    with_private_shm(|| {
+        create(OWN, None);
+        Fork::spawn(|| {
+            seccomp::pretend_here(libc::SYS_fcntl, 1, libc::F_OFD_SETLK as u64);
+            assert_fails(Client::connect_to(OWN), &["record lock", "pass for dead"]);
+        })
+        .join();
     });
 }

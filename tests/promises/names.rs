@@ -21,7 +21,10 @@ fn a_bad_name_is_refused() {
         assert_fails(Client::connect_to(name), &["segment name", problem]);
     }
     assert_fails(lock.acquire(Request::named(Some(b"\xff"))), &["not UTF-8"]);
-    assert_fails(Client::connect_to("../etc"), &["slash"]);
+    assert_fails(Client::connect_to("no/such"), &["slash", "no folder"]);
+    for folder in ["/tmp/", "/tmp/.", "/tmp/..", "/"] {
+        assert_fails(Client::connect_to(folder), &["names a folder"]);
+    }
     assert_eq!(stage.client.snapshot().locks.len(), 1);
     assert!(lock.try_acquire(Request::exclusive()).unwrap().is_some());
 }

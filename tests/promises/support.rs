@@ -84,6 +84,20 @@ impl Stage {
     }
 }
 
+/// A folder for segments at a path, which clients make again when they are deleted.
+pub struct Folder(tempfile::TempDir);
+
+impl Folder {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir_in("/dev/shm").unwrap())
+    }
+
+    /// The name of the segment in `file`.
+    pub fn name(&self, file: &str) -> String {
+        self.0.path().canonicalize().unwrap().join(file).to_str().unwrap().into()
+    }
+}
+
 /// Tells forked processes that something has happened.
 #[derive(Clone, Copy)]
 pub struct Flag(&'static AtomicBool);
@@ -97,9 +111,13 @@ impl Flag {
         self.0.store(true, SeqCst);
     }
 
+    pub fn is_raised(self) -> bool {
+        self.0.load(SeqCst)
+    }
+
     #[track_caller]
     pub fn wait(self) {
-        wait_until("the other process", || self.0.load(SeqCst));
+        wait_until("the other process", || self.is_raised());
     }
 }
 

@@ -29,12 +29,12 @@ pub use nesting::{Holder, may_be_nested};
 use crate::RawLock;
 pub use crate::command::child::{Interruption, Signals};
 use crate::command::child::{Program, Witness};
-use crate::segment::file::NameMark;
+use crate::segment::file::NameClaim;
 
 /// Whether a daemon has claimed this segment's name, with or without a file. If so, a retired segment will have a
 /// successor, and a run can wait for it.
 pub fn daemon_has_name(segment: &str) -> bool {
-    NameMark::new(segment).is_ok_and(|mark| mark.is_held_by_another())
+    NameClaim::new(segment).is_ok_and(|mark| mark.is_held_by_another())
 }
 
 /// A command, to be run with this process's descriptors, directory and environment.

@@ -10,6 +10,7 @@ pub(super) enum Failure {
     Null,
     InUse,
     Panic,
+    Recovery,
     Library(Error),
 }
 
@@ -20,7 +21,7 @@ impl From<Error> for Failure {
 }
 
 /// The text of code 0, -1, -2 and so on.
-const TEXTS: [&CStr; 19] = [
+const TEXTS: [&CStr; 22] = [
     c"success",
     c"the lock was not available in time",
     c"an argument is null or out of range",
@@ -34,19 +35,22 @@ const TEXTS: [&CStr; 19] = [
     c"the file at the segment's name is a link, another user's, or writable by all; have it removed",
     c"the segment has an unknown layout version; upgrade this program",
     c"the segment is damaged; remove it once nobody uses it",
-    c"the segment was deleted or retired; release its locks and connect again",
+    c"the segment was deleted or retired, and no other can follow; release its locks and connect again",
     c"all seats of the segment are taken; raise the limit with gmed --seats",
     c"all locks of the segment are in use; raise the limit with gmed --locks",
-    c"/dev/shm is full; free space or enlarge it",
+    c"/dev/shm, or the segment's other file system, is full; free space or enlarge it",
     c"a system call failed; gme_last_error has the details",
     c"an internal error in libgme-shm",
+    c"this process is the command of a gmectl run that holds the lock, so the wait would never end",
+    c"the segment is on a file system, or in a namespace, where holders could not be kept apart",
+    c"the recovery failed; the lock is not held, and stays marked",
 ];
 
 impl Failure {
     fn code(&self) -> c_int {
         match self {
             Self::Library(Error::Timeout) => -1,
-            Self::Null | Self::Library(Error::Invalid(_)) => -2,
+            Self::Null | Self::Library(Error::Invalid(_) | Error::BadPool(_)) => -2,
             Self::Library(Error::BadName { .. }) => -3,
             Self::Library(Error::AlreadyHeld) => -4,
             Self::Library(Error::NotHeld) => -5,
@@ -63,6 +67,9 @@ impl Failure {
             Self::Library(Error::NoSpace { .. }) => -16,
             Self::Library(Error::System { .. } | Error::DaemonRunning { .. }) => -17,
             Self::Panic => -18,
+            Self::Library(Error::Deadlock { .. }) => -19,
+            Self::Library(Error::Unsupported { .. }) => -20,
+            Self::Recovery => -21,
         }
     }
 

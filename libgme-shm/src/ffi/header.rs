@@ -5,7 +5,7 @@ use std::process::{Command, Stdio};
 
 use super::codes::{gme_last_error, gme_strerror};
 use super::*;
-use crate::Retirement;
+use crate::{MAX_NAME, Retirement};
 
 const HEADER: &str = include_str!("../../include/gme.h");
 
@@ -25,7 +25,7 @@ macro_rules! spelled {
 }
 
 spelled!(() = "void", c_char = "char", c_int = "int", u32 = "uint32_t", i64 = "int64_t", usize = "size_t");
-spelled!(Client = "gme_client", CLock = "gme_lock");
+spelled!(Client = "gme_client", CLock = "gme_lock", c_void = "void", Option<Recover> = "typeof(int (*)(void *))");
 
 impl<T: Spelled> Spelled for *mut T {
     fn in_c() -> String {
@@ -67,8 +67,8 @@ fn functions() -> Vec<(&'static str, String)> {
         (): gme_last_error;
         (_): gme_disconnect gme_close gme_release gme_abandon gme_holder_died gme_mark_consistent gme_setup_due
             gme_finish_setup gme_strerror;
-        (_, _): gme_connect gme_set_patience gme_set_limit gme_set_setup gme_set_batch gme_set_open_sessions;
-        (_, _, _): gme_open gme_acquire gme_previous_session;
+        (_, _): gme_is_held gme_connect gme_set_patience gme_set_limit gme_set_setup gme_set_batch gme_set_open_sessions;
+        (_, _, _): gme_set_recovery gme_open gme_acquire gme_previous_session;
     }
 }
 
@@ -92,6 +92,9 @@ fn constants() -> Vec<(&'static str, c_int)> {
         ("GME_OUT_OF_SEATS", Error::OutOfSeats { name: text(), seats: 1 }.into()),
         ("GME_OUT_OF_LOCKS", Error::OutOfLocks { name: text(), locks: 1 }.into()),
         ("GME_NO_SPACE", Error::NoSpace { path: path() }.into()),
+        ("GME_DEADLOCK", Error::Deadlock { lock: text() }.into()),
+        ("GME_UNSUPPORTED", Error::Unsupported { path: path(), reason: text() }.into()),
+        ("GME_RECOVERY_FAILED", Failure::Recovery),
         ("GME_SYSTEM", Error::system(text(), std::io::ErrorKind::Other.into()).into()),
     ];
     let mut constants: Vec<_> = failures.map(|(name, failure)| (name, report(|| Err(failure)))).into();
@@ -139,7 +142,7 @@ fn a_wrong_header_is_caught() {
         ("gme_holder_died(const ", "gme_holder_died(", "gme_holder_died"),
         ("GME_FORKED (-7)", "GME_FORKED (-8)", "GME_FORKED"),
         ("int gme_abandon(gme_lock *lock);", "", "gme_abandon"),
-        ("#define GME_OK 0", "#define GME_OK 0\n#define GME_EXTRA (-19)", "GME_EXTRA"),
+        ("#define GME_OK 0", "#define GME_OK 0\n#define GME_EXTRA (-99)", "GME_EXTRA"),
         ("#define GME_OK 0", "#define GME_OK 0\nint gme_extra(void);", "gme_extra"),
     ] {
         assert!(differences(&HEADER.replace(right, wrong)).contains(culprit), "{culprit}");

@@ -9,15 +9,14 @@ mod codes;
 mod header;
 
 use std::cell::UnsafeCell;
-use std::ffi::{c_char, c_int};
+use std::ffi::{c_char, c_int, c_void};
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::time::Duration;
 
 use codes::{Failure, report};
 
-use crate::name::{self, Kind, MAX_NAME};
-use crate::segment::format::words::Terms;
+use crate::name::{self, Kind, MAX_PATH};
 use crate::sys::unlikely;
 use crate::{Client, Error, RawLock, Request};
 
@@ -31,6 +30,33 @@ pub struct CLock {
 struct Inner {
     raw: RawLock,
     terms: Terms,
+    recovery: Option<(Recover, *mut c_void)>,
+}
+
+/// What `gme_set_recovery` takes.
+type Recover = unsafe extern "C" fn(*mut c_void) -> c_int;
+
+/// What a handle's later requests ask beyond their session and their timeout.
+#[derive(Clone, Copy, Default)]
+struct Terms {
+    /// 0 for none.
+    limit: u32,
+    setup: bool,
+}
+
+impl Terms {
+    #[inline(always)]
+    fn of(self, request: Request, timeout_ns: i64) -> Request {
+        let request = timeout(timeout_ns).map_or(request, |timeout| request.timeout(timeout));
+        let request = if self.limit == 0 { request } else { request.limit(self.limit) };
+        if self.setup { request.with_setup() } else { request }
+    }
+}
+
+/// A negative timeout is none.
+#[inline(always)]
+fn timeout(nanos: i64) -> Option<Duration> {
+    u64::try_from(nanos).ok().map(Duration::from_nanos)
 }
 
 /// The bytes of a C string, or one more than a name may have.
@@ -38,15 +64,13 @@ struct Inner {
 unsafe fn bytes<'a>(text: *const c_char) -> Option<&'a [u8]> {
     // SAFETY: by the contract a pointer that is not null leads to a terminated string.
     (!text.is_null())
-        .then(|| unsafe { std::slice::from_raw_parts(text.cast(), libc::strnlen(text, MAX_NAME + 1)) })
+        .then(|| unsafe { std::slice::from_raw_parts(text.cast(), libc::strnlen(text, MAX_PATH + 1)) })
 }
 
-/// Whether a C string is `name`, or is null where `name` is empty.
+/// Whether a C string is `name`, or is null where there is none.
 #[inline(always)]
-unsafe fn spells(text: *const c_char, name: &str) -> bool {
-    if text.is_null() || name.is_empty() {
-        return text.is_null() && name.is_empty();
-    }
+unsafe fn spells(text: *const c_char, name: Option<&str>) -> bool {
+    let Some(name) = name.filter(|_| !text.is_null()) else { return text.is_null() && name.is_none() };
     // SAFETY: `name` has no zero byte, so `strncmp` stays within both, and after a match so does the read.
     unsafe { libc::strncmp(text, name.as_ptr().cast(), name.len()) == 0 && text.add(name.len()).read() == 0 }
 }
@@ -103,7 +127,7 @@ pub unsafe extern "C" fn gme_connect(segment: *const c_char, out: *mut *mut Clie
     // SAFETY: the contract.
     unsafe {
         create(out, || match bytes(segment) {
-            Some(name) => Ok(Client::connect_to(name::check(Kind::Segment, name)?)?),
+            Some(name) => Ok(Client::attach(name::check(Kind::Segment, name)?)?),
             None => Ok(Client::connect()?),
         })
     }
@@ -122,9 +146,21 @@ pub unsafe extern "C" fn gme_open(client: *mut Client, lock: *const c_char, out:
         create(out, || {
             let (client, name) = client.as_ref().zip(bytes(lock)).ok_or(Failure::Null)?;
             let raw = client.open_raw(name::check(Kind::Lock, name)?)?;
-            Ok(CLock { in_call: false.into(), inner: Inner { raw, terms: Terms::empty() }.into() })
+            Ok(CLock {
+                in_call: false.into(),
+                inner: Inner { raw, terms: Terms::default(), recovery: None }.into(),
+            })
         })
     }
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn gme_is_held(client: *mut Client, lock: *const c_char) -> c_int {
+    report(|| {
+        // SAFETY: the contract.
+        let (client, name) = unsafe { client.as_ref().zip(bytes(lock)) }.ok_or(Failure::Null)?;
+        Ok(client.is_held(name::check(Kind::Lock, name)?)?.into())
+    })
 }
 
 #[unsafe(no_mangle)]
@@ -140,15 +176,17 @@ pub unsafe extern "C" fn gme_close(lock: *mut CLock) {
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn gme_acquire(lock: *mut CLock, session: *const c_char, timeout_ns: i64) -> c_int {
     let acquire = |it: &mut Inner| {
-        let handle = &mut it.raw.handle;
+        if unlikely(it.recovery.is_some()) {
+            // SAFETY: the contract.
+            return unsafe { it.acquire_with_recovery(bytes(session), timeout_ns) };
+        }
         // SAFETY: the contract.
         unsafe {
-            if unlikely(!spells(session, handle.session())) {
-                handle.choose_session(bytes(session))?;
+            if unlikely(!spells(session, it.raw.session())) {
+                it.raw.choose_session(bytes(session))?;
             }
         }
-        let request = Request { session: None, timeout: u64::try_from(timeout_ns).ok(), terms: it.terms };
-        if handle.begin_in_session(&request)? { Ok(0) } else { done(handle.wait_to_enter()) }
+        done(it.raw.acquire_in_session(it.terms.of(Request::exclusive(), timeout_ns)))
     };
     // SAFETY: the contract.
     unsafe { with(lock, acquire) }
@@ -204,19 +242,39 @@ on_handle! {
     }
     fn gme_set_limit(it: *mut CLock, holders: u32) {
         it.check_process()?;
-        let setup = it.terms & Terms::SETUP;
-        it.terms = if holders == 0 { setup } else { setup.with_limit(holders) };
+        it.terms.limit = holders;
         Ok(0)
     }
     fn gme_set_setup(it: *mut CLock, offered: c_int) {
         it.check_process()?;
-        it.terms.set(Terms::SETUP, offered != 0);
+        it.terms.setup = offered != 0;
+        Ok(0)
+    }
+    fn gme_set_recovery(it: *mut CLock, recover: Option<Recover>, context: *mut c_void) {
+        it.check_process()?;
+        it.recovery = recover.map(|recover| (recover, context));
         Ok(0)
     }
 }
 
 impl Inner {
     fn check_process(&self) -> Result<(), Error> {
-        self.raw.handle.at().check_process()
+        self.raw.check_process()
+    }
+
+    #[inline(never)]
+    unsafe fn acquire_with_recovery(
+        &mut self,
+        session: Option<&[u8]>,
+        timeout_ns: i64,
+    ) -> Result<c_int, Failure> {
+        // SAFETY: by the contract the function may be called with its context.
+        let recover = || match self.recovery.map_or(0, |(recover, context)| unsafe { recover(context) }) {
+            0 => Ok(()),
+            _ => Err(Failure::Recovery),
+        };
+        self.raw
+            .acquire_with_recovery(self.terms.of(Request::named(session), timeout_ns), recover)
+            .map(|()| 0)
     }
 }

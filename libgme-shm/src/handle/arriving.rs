@@ -117,12 +117,6 @@ impl Handle {
         Ok(())
     }
 
-    #[inline(never)]
-    pub fn wait_to_enter(&mut self) -> Result<(), Error> {
-        while !self.wait(Nanos::MAX)? {}
-        Ok(())
-    }
-
     /// Advances a pending request, sleeping once and for `longest` at most. Says whether it has entered.
     pub fn wait(&mut self, longest: Nanos) -> Result<bool, Error> {
         self.check_pending()?;

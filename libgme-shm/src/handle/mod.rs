@@ -10,6 +10,7 @@
 
 mod arriving;
 mod holding;
+mod label;
 mod session;
 
 use std::sync::Arc;
@@ -59,7 +60,6 @@ impl Handle {
             route: Route::new(place),
         };
         // After the push: either this sees a retirement, or the retirer sees this lock.
-        liveness::notice_deletion(at);
         at.check_retired()?;
         liveness::patrol_on_opening(handle.view());
         Ok(handle)

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::error::{Error, Result};
-use crate::{RawLock, Request};
+use crate::{Guard, RawLock, Request};
 
 /// A handle on one lock, from [`Client::open`](crate::Client::open). Each thread that contends opens its own.
 ///
@@ -80,64 +80,5 @@ impl Lock {
 impl From<RawLock> for Lock {
     fn from(raw: RawLock) -> Self {
         Self { raw }
-    }
-}
-
-/// A hold on a lock, released on drop. A panic through it counts as the holder's death.
-///
-/// In a forked child the guard holds nothing, and its methods do nothing.
-#[derive(Debug)]
-#[must_use = "the lock is released when the guard is dropped"]
-pub struct Guard<'a> {
-    pub(crate) raw: &'a mut RawLock,
-    /// A guard taken while unwinding has not been panicked through.
-    was_panicking: bool,
-}
-
-impl<'a> Guard<'a> {
-    #[inline]
-    pub(crate) fn new(raw: &'a mut RawLock) -> Self {
-        Self { raw, was_panicking: std::thread::panicking() }
-    }
-
-    /// Whether a holder has died since the data was last marked consistent.
-    pub fn holder_died(&self) -> bool {
-        self.raw.holder_died()
-    }
-
-    /// Clears the holder-died mark. A death since this guard was taken, or last asked, stays marked.
-    pub fn mark_consistent(&self) {
-        let _ = self.raw.mark_consistent();
-    }
-
-    /// Whether this holder is to run the set-up that it [offered](Request::with_setup). It is then alone inside.
-    pub fn setup_due(&self) -> bool {
-        self.raw.setup_due()
-    }
-
-    /// While a set-up is due, the session that the lock served last; `None` if that was exclusive, or there was none.
-    pub fn previous_session(&self) -> Option<String> {
-        self.raw.previous_session()
-    }
-
-    /// Reports that the set-up went well, and lets the group in. Dropping the guard instead has the next member try.
-    pub fn finish_setup(&mut self) {
-        let _ = self.raw.finish_setup();
-    }
-
-    /// Releases the lock and sets the holder-died mark, for a holder that could not finish its work.
-    pub fn abandon(self) {
-        let _ = self.raw.abandon();
-    }
-}
-
-impl Drop for Guard<'_> {
-    #[inline]
-    fn drop(&mut self) {
-        let _ = if std::thread::panicking() && !self.was_panicking {
-            self.raw.abandon()
-        } else {
-            self.raw.release()
-        };
     }
 }

@@ -1,15 +1,31 @@
-//! What programs call: clients, locks, guards and requests. Nothing here knows a packed word.
+//! What programs call: clients, locks, guards and requests. It is built on handles, and reads no word of a queue.
+//!
+//! A request that does not enter at once passes through up to three layers, each a client of the one before:
+//!
+//! | File | Adds |
+//! |---|---|
+//! | `following` | going on in the next segment, which `succession` finds, when this one is retired |
+//! | `own_run` | not waiting for the `gmectl run` whose command this process is |
+//! | `recovery` | putting the data right, alone, before entering |
+//!
+//! Invariant: a client opens a lock in a file only when no earlier file of that name has a holder of it, or ever will.
 
 #[cfg(feature = "async")]
 mod asynchronous;
 mod client;
+mod following;
+mod guard;
 mod lock;
+mod own_run;
 mod raw;
+mod recovery;
 mod request;
+mod succession;
 
-#[cfg(feature = "async")]
-pub use asynchronous::OwnedGuard;
 pub use client::Client;
-pub use lock::{Guard, Lock};
+#[cfg(feature = "async")]
+pub use guard::OwnedGuard;
+pub use guard::{Guard, Held};
+pub use lock::Lock;
 pub use raw::RawLock;
 pub use request::Request;

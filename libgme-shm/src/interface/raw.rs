@@ -1,60 +1,131 @@
 //! A handle whose use is checked as it runs, for bindings and for holds that fit no scope.
 
 use std::fmt;
-use std::sync::Arc;
 use std::time::Duration;
 
-use crate::error::Result;
+use super::following::Detour;
+use super::recovery::Recovery;
+use super::request::Conditions;
+use crate::error::{Error, Result};
 use crate::handle::Handle;
-use crate::sys::nanos;
+use crate::sys::{nanos, unlikely};
 use crate::{Client, Request};
 
 /// A handle on a lock, without guards. Misuse is an error and changes nothing. Dropping it withdraws a pending request
 /// or releases a hold.
 ///
 /// A hold belongs to the process: any thread may release it, and it outlasts the thread that took it.
+///
+/// If the segment is replaced or deleted, a request goes on in the next one of that name, within its timeout.
 pub struct RawLock {
     pub(crate) handle: Handle,
+    pub(super) client: Client,
+    pub(super) name: Box<str>,
+    patience: Duration,
+    /// Those of the last request that had to wait.
+    pub(super) conditions: Conditions,
+    pub(super) detour: Option<Box<Detour>>,
+    pub(super) recovery: Option<Box<Recovery>>,
 }
 
 impl RawLock {
-    pub(crate) fn new(handle: Handle) -> Self {
-        Self { handle }
+    pub(super) fn new(client: Client, name: &str, handle: Handle) -> Self {
+        let (name, conditions) = (name.into(), Conditions::of(&Request::exclusive()));
+        Self { handle, client, name, patience: Duration::ZERO, conditions, detour: None, recovery: None }
+    }
+
+    /// Goes on with a seat in another segment.
+    pub(super) fn move_to(&mut self, handle: Handle) {
+        handle.copy_command(&self.handle);
+        self.handle = handle;
+        self.set_patience(self.patience);
     }
 
     /// Waits until the request has entered. A signal loses neither its place nor its deadline.
     #[inline(always)]
     pub fn acquire(&mut self, request: Request) -> Result<()> {
-        if self.handle.begin(&request)? { Ok(()) } else { self.handle.wait_to_enter() }
+        self.choose_session(request.session)?;
+        self.acquire_in_session(request)
+    }
+
+    /// [`Self::acquire`] in the session last chosen, whichever the request names.
+    #[inline(always)]
+    pub(crate) fn acquire_in_session(&mut self, request: Request) -> Result<()> {
+        match self.handle.begin_in_session(&request) {
+            Ok(true) => Ok(()),
+            begun => self.finish_acquiring(request, begun),
+        }
+    }
+
+    #[inline(never)]
+    fn finish_acquiring(&mut self, request: Request, begun: Result<bool>) -> Result<()> {
+        if self.after_beginning(&request, begun)? { Ok(()) } else { self.wait_to_enter() }
+    }
+
+    pub(crate) fn wait_to_enter(&mut self) -> Result<()> {
+        loop {
+            self.refuse_to_await_own_thread()?;
+            if self.wait(Duration::MAX)? {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Fails in a forked child.
+    pub(crate) fn check_process(&self) -> Result<()> {
+        self.handle.at().check_process()
+    }
+
+    /// The session of the last request; `None` for exclusive.
+    #[inline(always)]
+    pub(crate) fn session(&self) -> Option<&str> {
+        Some(self.handle.session()).filter(|name| !name.is_empty())
+    }
+
+    #[inline(always)]
+    pub(crate) fn choose_session(&mut self, session: Option<&[u8]>) -> Result<()> {
+        self.handle.choose_session(session)
     }
 
     /// Makes a request without sleeping, and says whether it has entered. If not, it is pending and has its place:
     /// call [`Self::wait`] or [`Self::cancel`] soon, since those behind it may be waiting for it to pass a grant on.
     #[inline]
     pub fn request(&mut self, request: Request) -> Result<bool> {
-        self.handle.begin(&request)
+        match self.handle.begin(&request) {
+            Ok(true) => Ok(true),
+            begun => self.after_beginning(&request, begun),
+        }
     }
 
     /// Waits for a pending request and says whether it has entered. Returns `false`, with the request still pending,
     /// after `longest` at the latest and whenever a signal is handled. An error ends the request.
     pub fn wait(&mut self, longest: Duration) -> Result<bool> {
-        self.handle.wait(nanos(longest))
+        let outcome = self.advance(longest.min(self.longest_sleep()));
+        self.review(outcome)
     }
 
     /// Withdraws a pending request, or gives back the grant that raced with this call. Otherwise does nothing.
     pub fn cancel(&mut self) {
         self.handle.cancel();
+        self.detour = None;
+        if !self.is_held() {
+            self.recovery = None;
+        }
     }
 
     /// Releases the lock. Never waits for another process.
     #[inline(always)]
     pub fn release(&mut self) -> Result<()> {
-        self.handle.release()
+        self.handle.release()?;
+        if unlikely(self.recovery.is_some()) {
+            self.cancel();
+        }
+        Ok(())
     }
 
     /// Releases the lock and sets the holder-died mark, for a holder that could not finish its work.
     pub fn abandon(&mut self) -> Result<()> {
-        self.handle.abandon()
+        self.handle.abandon().map(|()| self.cancel())
     }
 
     /// Whether this handle holds the lock.
@@ -91,38 +162,52 @@ impl RawLock {
     /// Lets this handle's requests stay out of the queue this long, taking the lock only when they find it free.
     /// Zero, the default, is strict arrival order. A request with a limit or a set-up queues at once all the same.
     pub fn set_patience(&mut self, patience: Duration) {
+        self.patience = patience;
         self.handle.set_patience(nanos(patience));
     }
 
     /// Lets a request join its session's running or waiting group, though never past a request that has waited for
     /// `window`. `None` or zero is strict order. This is a setting of the lock, and outlasts the handle.
     pub fn set_batch(&self, window: Option<Duration>) -> Result<()> {
-        self.handle.configure(|lock| &lock.batch, window.map_or(0, nanos))
+        self.configure(|handle| handle.configure(|lock| &lock.batch, window.map_or(0, nanos)))
     }
 
     /// Allows open sessions, as is the default, or forbids them. Only speed depends on it. A setting of the lock.
     pub fn set_open_sessions(&self, enabled: bool) -> Result<()> {
-        self.handle.configure(|lock| &lock.never_open, u64::from(!enabled))
+        self.configure(|handle| handle.configure(|lock| &lock.never_open, u64::from(!enabled)))
+    }
+
+    /// Changes a setting, in the next segment if this handle's is retired. It does not wait for one.
+    fn configure(&self, change: impl Fn(&Handle) -> Result<()>) -> Result<()> {
+        match change(&self.handle) {
+            Err(retired @ Error::Retired { .. }) => {
+                change(&self.client.seat(&self.name, false)?.ok_or(retired)?)
+            }
+            outcome => outcome,
+        }
     }
 
     /// Sets what `status` shows for this handle in place of the program's command line, and the pid of a command
     /// that runs under its hold.
     pub fn set_command(&self, command: &str, child: Option<u32>) -> Result<()> {
-        self.handle.at().check_process()?;
-        let seat = self.handle.place().seat();
-        seat.command.write(command);
-        seat.child.store(child.unwrap_or(0).into());
-        Ok(())
+        self.handle.set_command(command, child)
+    }
+
+    /// Says that the hold is a task's or a coroutine's, and so does not wait whenever the thread that took it does.
+    pub fn disown_thread(&self) {
+        if self.is_held() {
+            self.handle.disown_thread();
+        }
     }
 
     /// The lock's name.
     pub fn name(&self) -> String {
-        self.handle.place().lock().name.read()
+        self.name.to_string()
     }
 
     /// The client that opened this handle.
     pub fn client(&self) -> Client {
-        Client { at: Arc::clone(self.handle.place().at()) }
+        self.client.clone()
     }
 }
 

@@ -1,6 +1,6 @@
 //! What a caller asks for.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crate::segment::format::words::Terms;
 use crate::sys::{Nanos, nanos};
@@ -77,5 +77,64 @@ impl<'a> Request<'a> {
 
     pub(crate) fn is_try(&self) -> bool {
         self.timeout == Some(0)
+    }
+
+    pub(super) fn is_joining(&self) -> bool {
+        self.terms.sponsor().is_some()
+    }
+
+    pub(super) fn holder_limit(&self) -> Option<u32> {
+        self.terms.limit()
+    }
+
+    /// An exclusive request that gives up when this one does.
+    pub(super) fn alone(self) -> Self {
+        Self { timeout: self.timeout, ..Self::exclusive() }
+    }
+}
+
+/// All of a request but its session, from the moment that it was made.
+#[derive(Clone, Copy)]
+pub(super) struct Conditions {
+    terms: Terms,
+    deadline: Option<Instant>,
+}
+
+impl Conditions {
+    #[inline]
+    pub fn of(request: &Request) -> Self {
+        let deadline =
+            request.timeout.and_then(|span| Instant::now().checked_add(Duration::from_nanos(span)));
+        Self { terms: request.terms, deadline }
+    }
+
+    pub fn is_endless(self) -> bool {
+        self.deadline.is_none()
+    }
+}
+
+/// A request that may have to be made again.
+pub(super) struct Kept {
+    session: Option<String>,
+    conditions: Conditions,
+}
+
+impl Kept {
+    pub fn new(session: Option<&str>, conditions: Conditions) -> Self {
+        Self { session: session.map(str::to_owned), conditions }
+    }
+
+    pub fn session(&self) -> Option<&str> {
+        self.session.as_deref()
+    }
+
+    pub fn time_left(&self) -> Option<Duration> {
+        self.conditions.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()))
+    }
+
+    /// The request, with what is left of its timeout.
+    pub fn rest(&self) -> Request<'_> {
+        let session = self.session().map(str::as_bytes);
+        Request { session, timeout: self.time_left().map(nanos), terms: self.conditions.terms }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::deaths::depose_dead_repairer;
 use crate::error::Retirement;
-use crate::repair::retire;
+use crate::repair::{force, retire};
 use crate::segment::format::layout::Seat;
 use crate::segment::{Attachment, LockView};
 
@@ -18,18 +18,31 @@ pub(crate) fn notice_deletion(at: &Attachment) {
 pub(crate) fn has_drained(at: &Attachment) -> bool {
     let Some(why) = at.retirement() else { return false };
     retire(at, why);
-    // A repair under way may have begun before the retirement, and could still grant.
-    let closed = LockView::in_use(at).all(|view| {
-        depose_dead_repairer(view);
-        let control = view.lock.control.load();
-        control.is_frozen() && !control.is_open() && control.repairer().is_none()
-    });
+    LockView::in_use(at).all(is_closed) && are_outside(at, || at.all_seats().map(|(_, seat)| seat))
+}
+
+/// [`has_drained`], for one lock.
+pub(crate) fn has_lock_drained(at: &Attachment, lock: &str) -> bool {
+    at.retirement().is_some()
+        && at.named(lock).filter_map(|(id, _)| LockView::new(at, id)).all(|view| {
+            force(view);
+            is_closed(view) && are_outside(at, || at.survey_seats(view.id).into_iter().map(|(_, seat)| seat))
+        })
+}
+
+/// A repair under way may have begun before the retirement, and could still grant.
+fn is_closed(view: LockView) -> bool {
+    depose_dead_repairer(view);
+    let control = view.lock.control.load();
+    control.is_frozen() && !control.is_open() && control.repairer().is_none()
+}
+
+fn are_outside<'a, Seats: Iterator<Item = &'a Seat>>(at: &Attachment, seats: impl Fn() -> Seats) -> bool {
     let is_live = |seat: &Seat| {
         let owner = seat.owner.load();
         !owner.is_empty() && !owner.is_gone() && at.is_alive(owner.client())
     };
     // In two passes, since a busy seat may yet grant to one that the scan has passed.
-    closed
-        && !at.all_seats().any(|(_, seat)| seat.busy.load() != 0 && is_live(seat))
-        && !at.all_seats().any(|(_, seat)| seat.state.load().holds() && is_live(seat))
+    !seats().any(|seat| seat.busy.load() != 0 && is_live(seat))
+        && !seats().any(|seat| seat.state.load().holds() && is_live(seat))
 }

@@ -20,7 +20,7 @@ mod patrol;
 mod sweep;
 
 pub(crate) use deaths::give_up_seat;
-pub(crate) use drain::{has_drained, notice_deletion};
+pub(crate) use drain::{has_drained, has_lock_drained, notice_deletion};
 pub(crate) use lookout::Lookout;
 pub(crate) use marks::Told;
 pub(crate) use patrol::{

@@ -7,7 +7,7 @@ use super::{Arena, Counters, LockStatus, Party, Process, Reason, Snapshot, host}
 use crate::admin::Capacity;
 use crate::repair;
 use crate::repair::order::{self, Claim, Verdict};
-use crate::segment::file::own_segment;
+use crate::segment::file::is_made_by_clients;
 use crate::segment::format::layout::{Seat, Tally, VERSION};
 use crate::segment::format::words::{ClientId, Phase, SeatId, State, Terms};
 use crate::segment::{Attachment, LockView, SeatList};
@@ -50,7 +50,7 @@ impl Snapshot {
     /// What stands for the segment called `name` while it has no file: no locks and no bytes. Only this user's own
     /// segment has such a picture, since its first client will create it.
     pub fn before_creation(name: &str) -> Option<Self> {
-        (name == own_segment()).then(|| Self {
+        is_made_by_clients(name).then(|| Self {
             segment: name.into(),
             layout: VERSION,
             bytes: 0,

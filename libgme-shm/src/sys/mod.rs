@@ -1,5 +1,6 @@
 //! What the library asks of the processor and the kernel. Nothing here knows of segments or queues.
 
+pub(crate) mod descriptor;
 pub(crate) mod fork;
 pub(crate) mod hooks;
 pub(crate) mod identity;

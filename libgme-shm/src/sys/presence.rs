@@ -6,82 +6,86 @@
 
 use std::fs::{File, OpenOptions};
 use std::io;
-use std::mem::{ManuallyDrop, MaybeUninit};
-use std::os::fd::{AsFd, AsRawFd, IntoRawFd, RawFd};
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::ops::Range;
+use std::os::fd::{AsFd, AsRawFd, RawFd};
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::AtomicI32;
-use std::sync::atomic::Ordering::Relaxed;
 
-use memmap2::{Advice, MmapOptions, MmapRaw};
-use nix::fcntl::{FcntlArg, fcntl};
+use nix::errno::Errno;
 
-use super::fork::{Canary, without_forks};
+use super::descriptor::{Descriptor, Inode, above_stdio, inode};
+use super::fork::{Canary, Pin, without_forks};
 
-/// Reading, without following a link or blocking on a pipe.
-fn options() -> OpenOptions {
-    let mut options = OpenOptions::new();
-    options.read(true).custom_flags(libc::O_NOFOLLOW | libc::O_NONBLOCK);
-    options
+/// Opens without blocking on a pipe.
+fn open_with(path: &Path, write: bool, follow: bool) -> io::Result<File> {
+    let flags = libc::O_NONBLOCK | if follow { 0 } else { libc::O_NOFOLLOW };
+    above_stdio(|| OpenOptions::new().read(true).write(write).custom_flags(flags).open(path))
 }
 
-/// Opens for reading and writing.
+/// Opens for reading and writing, without following a link.
 pub(crate) fn open(path: &Path) -> io::Result<File> {
-    options().write(true).open(path)
+    open_with(path, true, false)
+}
+
+fn range_lock(kind: i32, bytes: Range<u64>) -> libc::flock {
+    // SAFETY: `flock` is made of integers, and some targets give it private padding.
+    let mut lock: libc::flock = unsafe { std::mem::zeroed() };
+    (lock.l_type, lock.l_whence) = (kind as _, libc::SEEK_SET as _);
+    (lock.l_start, lock.l_len) = (bytes.start as _, (bytes.end - bytes.start) as _);
+    lock
 }
 
 /// A record lock of `kind` on one byte.
 pub(crate) fn byte_lock(kind: i32, byte: u64) -> libc::flock {
-    // SAFETY: `flock` is made of integers, and some targets give it private padding.
-    let mut lock: libc::flock = unsafe { std::mem::zeroed() };
-    (lock.l_type, lock.l_whence) = (kind as _, libc::SEEK_SET as _);
-    (lock.l_start, lock.l_len) = (byte as _, 1);
-    lock
+    range_lock(kind, byte..byte + 1)
 }
 
-/// Locks `byte` for as long as the description behind `file` is open. Fails rather than wait.
-pub(crate) fn mark(file: impl AsFd, kind: i32, byte: u64) -> nix::Result<()> {
-    fcntl(file, FcntlArg::F_OFD_SETLK(&byte_lock(kind, byte))).map(drop)
+fn control(fd: RawFd, command: i32, mut lock: libc::flock) -> nix::Result<libc::flock> {
+    // SAFETY: the commands for record locks take any number, and write only to `lock`.
+    Errno::result(unsafe { libc::fcntl(fd, command, &mut lock) }).map(|_| lock)
 }
 
-/// Whether a description other than that of `file` has a lock on `byte`.
-pub(crate) fn is_marked(file: impl AsFd, byte: u64) -> nix::Result<bool> {
-    let mut lock = byte_lock(libc::F_WRLCK, byte);
-    fcntl(file, FcntlArg::F_OFD_GETLK(&mut lock))?;
-    Ok(i32::from(lock.l_type) != libc::F_UNLCK)
+/// Locks `bytes` for as long as the description behind `fd` is open. Fails rather than wait.
+pub(crate) fn lock(fd: RawFd, kind: i32, bytes: Range<u64>) -> nix::Result<()> {
+    control(fd, libc::F_OFD_SETLK, range_lock(kind, bytes)).map(drop)
+}
+
+/// The bytes of some lock on `bytes` that is not of the description behind `file`.
+pub(crate) fn find_lock(file: impl AsFd, bytes: Range<u64>) -> nix::Result<Option<Range<u64>>> {
+    let found = control(file.as_fd().as_raw_fd(), libc::F_OFD_GETLK, range_lock(libc::F_WRLCK, bytes))?;
+    let end = if found.l_len == 0 { u64::MAX } else { found.l_start as u64 + found.l_len as u64 };
+    Ok((i32::from(found.l_type) != libc::F_UNLCK).then_some(found.l_start as u64..end))
 }
 
 /// Keeps one byte locked until it is dropped or the address space ends.
 pub(crate) struct Token {
-    pin: ManuallyDrop<Option<MmapRaw>>,
+    pin: Option<Pin>,
     pub canary: Canary,
 }
 
 impl Token {
-    /// Fails with `NotFound` if the path no longer leads to the file that `probe` watches.
+    /// Fails with `NotFound` if the path no longer leads to the file that `probe` watches, and with `Unsupported` if
+    /// the lock cannot be seen from there once its own descriptor is closed.
     pub fn new(probe: &Probe, kind: i32, byte: u64) -> io::Result<Self> {
         let mut token = Self::unseen()?;
-        *token.pin = Some(without_forks(|| {
+        token.pin = Some(without_forks(|| {
             let file = probe.reopen()?;
-            mark(&file, kind, byte)?;
-            let pin = MmapOptions::new().len(1).map_raw_read_only(&file)?;
-            pin.advise(Advice::DontFork)?;
-            io::Result::Ok(pin)
+            lock(file.as_raw_fd(), kind, byte..byte + 1)?;
+            Pin::new(&file)
         })?);
-        Ok(token)
+        if probe.is_locked(byte) == Some(true) { Ok(token) } else { Err(io::ErrorKind::Unsupported.into()) }
     }
 
     /// For memory that no other process can reach.
     pub fn unseen() -> io::Result<Self> {
-        Ok(Self { pin: ManuallyDrop::new(None), canary: Canary::new()? })
+        Ok(Self { pin: None, canary: Canary::new()? })
     }
 }
 
 impl Drop for Token {
     fn drop(&mut self) {
-        // A child has no such mapping, and may have put another at its address.
-        if !self.canary.is_inherited() {
-            self.pin.take();
+        if self.canary.is_inherited() {
+            std::mem::forget(self.pin.take());
         }
     }
 }
@@ -89,71 +93,70 @@ impl Drop for Token {
 /// Asks the kernel about one file. The program may close the descriptor behind our back, and reuse its number; so
 /// every answer is checked to be about the right file.
 pub(crate) struct Probe {
-    fd: AtomicI32,
-    inode: (u64, u64),
+    /// Read-only, so that a stray write does no harm.
+    descriptor: Descriptor,
     pub path: PathBuf,
+    /// Where the file has its name; `None` if `path` is a link in `/proc` to a file that needs none.
+    directory: Option<Inode>,
 }
 
 impl Probe {
-    pub fn new(file: File, path: PathBuf) -> io::Result<Self> {
-        let metadata = file.metadata()?;
-        Ok(Self { fd: file.into_raw_fd().into(), inode: (metadata.dev(), metadata.ino()), path })
+    pub fn new(path: PathBuf, directory: Option<Inode>) -> io::Result<Self> {
+        let descriptor = Descriptor::new(open_with(&path, false, directory.is_none())?)?;
+        Ok(Self { descriptor, path, directory })
+    }
+
+    pub fn inode(&self) -> Inode {
+        self.descriptor.inode()
     }
 
     /// A new description of the same file.
     pub fn reopen(&self) -> io::Result<File> {
-        self.confirm(open(&self.path)?)
+        self.confirm(true)
     }
 
-    /// [`Self::reopen`], for a description that goes to another program.
-    #[cfg(not(gme_sim))]
+    /// [`Self::reopen`], without the right to write.
     pub fn reopen_read_only(&self) -> io::Result<File> {
-        self.confirm(options().open(&self.path)?)
+        self.confirm(false)
     }
 
-    fn confirm(&self, file: File) -> io::Result<File> {
-        self.links(file.as_raw_fd()).map(|_| file).ok_or_else(|| io::ErrorKind::NotFound.into())
-    }
-
-    /// How many names the file has, if `fd` is our file.
-    fn links(&self, fd: RawFd) -> Option<u64> {
-        let mut stat = MaybeUninit::<libc::stat>::uninit();
-        // SAFETY: `fstat` takes any number, and has filled `stat` when it returns 0.
-        let stat = unsafe { (libc::fstat(fd, stat.as_mut_ptr()) == 0).then(|| stat.assume_init()) }?;
-        #[allow(clippy::unnecessary_cast, reason = "the widths differ between targets")]
-        ((stat.st_dev as u64, stat.st_ino as u64) == self.inode).then_some(stat.st_nlink as u64)
+    fn confirm(&self, write: bool) -> io::Result<File> {
+        let file = open_with(&self.path, write, self.directory.is_none())?;
+        self.descriptor.links(file.as_raw_fd()).map(|_| file).ok_or_else(|| io::ErrorKind::NotFound.into())
     }
 
     /// A descriptor of the file, and how many names the file has.
     pub fn descriptor(&self) -> io::Result<(RawFd, u64)> {
-        let fd = self.fd.load(Relaxed);
-        if let Some(links) = self.links(fd) {
-            return Ok((fd, links));
-        }
-        let file = self.reopen()?;
-        match self.fd.compare_exchange(fd, file.as_raw_fd(), Relaxed, Relaxed) {
-            Ok(_) => Ok((file.into_raw_fd(), 1)),
-            Err(newer) if newer == file.as_raw_fd() => Ok((file.into_raw_fd(), 1)),
-            Err(newer) => Ok((newer, 1)),
+        let fd = self.descriptor.number();
+        match self.descriptor.links(fd) {
+            Some(links) => Ok((fd, links)),
+            None => Ok((self.descriptor.replace(fd, self.reopen_read_only()?), 1)),
         }
     }
 
     /// Whether anyone has a lock on `byte`; `None` if that cannot be learned.
     pub fn is_locked(&self, byte: u64) -> Option<bool> {
         let ask = |fd| {
-            let mut lock = byte_lock(libc::F_WRLCK, byte);
             // Unlike `F_OFD_GETLK`, this overlooks no description, whichever one `fd` has come to mean.
-            // SAFETY: the call takes any number, and writes only to `lock`.
-            let answered = unsafe { libc::fcntl(fd, libc::F_GETLK, &mut lock) } == 0;
-            (answered && self.links(fd).is_some()).then_some(i32::from(lock.l_type) != libc::F_UNLCK)
+            let found = control(fd, libc::F_GETLK, byte_lock(libc::F_WRLCK, byte)).ok()?;
+            self.descriptor.links(fd).map(|_| i32::from(found.l_type) != libc::F_UNLCK)
         };
         // The number may have meant another file for just the moment of the question, so a death takes two answers.
-        ask(self.fd.load(Relaxed)).filter(|&locked| locked).or_else(|| ask(self.descriptor().ok()?.0))
+        ask(self.descriptor.number()).filter(|&locked| locked).or_else(|| ask(self.descriptor().ok()?.0))
     }
 
-    /// Whether the file has lost its name. Without a descriptor there is no telling that from a change of root.
-    pub fn is_deleted(&self) -> bool {
-        self.descriptor().is_ok_and(|(_, links)| links == 0)
+    /// Whether the file was deleted, renamed or replaced. A path that leads elsewhere is no proof by itself: this
+    /// process may have changed its root.
+    pub fn has_lost_name(&self) -> bool {
+        let is_missing = match self.path.symlink_metadata() {
+            _ if self.directory.is_none() => return false,
+            Ok(found) if inode(&found) == self.inode() => return false,
+            Ok(_) => true,
+            Err(error) => error.kind() == io::ErrorKind::NotFound,
+        };
+        let directory = || Some(inode(&self.path.parent()?.metadata().ok()?));
+        self.descriptor.links(self.descriptor.number()) == Some(0)
+            || is_missing && directory() == self.directory
     }
 
     /// Sets the file's times, which tells whoever watches it to look inside.
@@ -161,16 +164,6 @@ impl Probe {
         if let Ok((fd, _)) = self.descriptor() {
             // SAFETY: the call takes any number, and a null pointer means "now".
             unsafe { libc::futimens(fd, std::ptr::null()) };
-        }
-    }
-}
-
-impl Drop for Probe {
-    fn drop(&mut self) {
-        let fd = *self.fd.get_mut();
-        if self.links(fd).is_some() {
-            // SAFETY: the number still means our file. At worst it is another probe's, which will open it again.
-            unsafe { libc::close(fd) };
         }
     }
 }

@@ -4,54 +4,105 @@
 //!
 //! [`Listener`]: crate::waiting::listener::Listener
 
-mod owned;
+mod alarm;
 
 use std::future::poll_fn;
 use std::task::{Poll, Waker};
+use std::time::Duration;
 
-pub use owned::OwnedGuard;
+pub(super) use alarm::Alarm;
 
-use crate::error::Result;
-use crate::handle::Handle;
+use super::succession::POLL;
+use crate::error::{Error, Result};
+use crate::sys::nanos;
 use crate::waiting::Step;
-use crate::{Guard, Lock, RawLock, Request};
+use crate::{Guard, Lock, OwnedGuard, RawLock, Request};
 
 /// A request that has not entered yet. Dropping it withdraws the request, or gives back the grant that raced with that.
-struct Pending<'a>(&'a mut Handle);
+struct Pending<'a>(&'a mut RawLock);
 
 impl Pending<'_> {
-    fn poll(&mut self, waker: &Waker) -> Result<Poll<()>> {
-        while let Step::Sleep { seen, span } = self.0.poll()? {
-            if self.0.place().watch(seen, span, waker)? {
-                return Ok(Poll::Pending);
+    /// Says whether it has entered. If not, `waker` will be woken.
+    fn poll(&mut self, waker: &Waker) -> Result<bool> {
+        let lock = &mut *self.0;
+        // The request may move to another seat from here on.
+        lock.handle.place().unwatch();
+        let mut entered = lock.is_held() || lock.review(Ok(false))?;
+        while !entered {
+            entered = if lock.awaits_segment().is_some() {
+                lock.wait(Duration::ZERO)?
+            } else {
+                match lock.handle.poll() {
+                    Ok(Step::Sleep { seen, span }) => {
+                        if lock.handle.place().watch(seen, span.min(nanos(lock.longest_sleep())), waker)? {
+                            return Ok(false);
+                        }
+                        lock.handle.place().unwatch();
+                        false
+                    }
+                    ended => {
+                        let outcome = lock.follow_if_retired(ended.map(|_| true));
+                        lock.review(outcome)?
+                    }
+                }
+            };
+            if let Some(alarm) = lock.client.alarm().filter(|_| lock.awaits_segment().is_some()) {
+                let failed = |cause| Error::system("start a thread to wait for the segment".into(), cause);
+                return alarm.set(POLL, waker).map(|()| false).map_err(failed);
             }
         }
-        Ok(Poll::Ready(()))
+        lock.disown_thread();
+        Ok(true)
     }
 }
 
 impl Drop for Pending<'_> {
     fn drop(&mut self) {
-        self.0.place().unwatch();
-        self.0.cancel();
+        if !self.0.is_held() {
+            self.0.handle.place().unwatch();
+            self.0.cancel();
+        }
     }
 }
 
 impl RawLock {
     /// [`Self::acquire`] as a future. See [`Lock::acquire_async`].
     pub async fn acquire_async(&mut self, request: Request<'_>) -> Result<()> {
-        if self.handle.begin(&request)? {
+        if self.request(request)? {
             // A task may move between threads, and does not wait when one of them does.
-            self.handle.place().seat().thread.store(0);
+            self.disown_thread();
             return Ok(());
         }
-        // No await comes between the request and its first poll: until then, others take it to be spinning.
-        let mut pending = Pending(&mut self.handle);
+        self.entered().await
+    }
+
+    /// [`Self::wait`] as a future: it is ready when the pending request has entered. Await it straight after making the
+    /// request, which until then passes for one that spins. Dropping it after its first poll withdraws the request.
+    pub async fn entered(&mut self) -> Result<()> {
+        let mut pending = Pending(self);
         poll_fn(|context| match pending.poll(context.waker()) {
-            Ok(progress) => progress.map(Ok),
-            Err(error) => Poll::Ready(Err(error)),
+            Ok(false) => Poll::Pending,
+            outcome => Poll::Ready(outcome.map(drop)),
         })
         .await
+    }
+
+    /// [`Self::acquire_with_recovery`] as a future. See [`Lock::acquire_with_recovery_async`].
+    pub async fn acquire_with_recovery_async<E: From<Error>, F: Future<Output = Result<(), E>>>(
+        &mut self,
+        request: Request<'_>,
+        mut recover: impl FnMut() -> F,
+    ) -> Result<(), E> {
+        self.request_with_recovery(request)?;
+        self.entered().await?;
+        while self.recovery_due() {
+            let held = Guard::new(&mut *self);
+            recover().await?;
+            std::mem::forget(held);
+            self.finish_recovery()?;
+            self.entered().await?;
+        }
+        Ok(())
     }
 }
 
@@ -65,6 +116,16 @@ impl Lock {
     /// kept but no longer polled keeps its place, and the lock once it is granted.
     pub async fn acquire_async(&mut self, request: Request<'_>) -> Result<Guard<'_>> {
         self.raw.acquire_async(request).await?;
+        Ok(Guard::new(&mut self.raw))
+    }
+
+    /// [`Self::acquire_with_recovery`] as a future. Dropping it during the recovery leaves that to the next.
+    pub async fn acquire_with_recovery_async<E: From<Error>, F: Future<Output = Result<(), E>>>(
+        &mut self,
+        request: Request<'_>,
+        recover: impl FnMut() -> F,
+    ) -> Result<Guard<'_>, E> {
+        self.raw.acquire_with_recovery_async(request, recover).await?;
         Ok(Guard::new(&mut self.raw))
     }
 

@@ -1,16 +1,21 @@
 //! One client's connection to a segment: the mapping, its own proof of life, and its means to ask about others'.
 
+use std::fs::File;
+use std::io;
 use std::ops::Deref;
+use std::path::Path;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
-use memmap2::MmapRaw;
+use memmap2::{MmapOptions, MmapRaw};
 
-use super::location::{self, NameMark};
+use super::announcement::Announcement;
+use super::location::Location;
+use super::trust;
 use crate::error::{Error, Retirement};
 use crate::segment::format::layout::{self, BELLS};
 use crate::segment::format::words::{CLIENT_MASK, ClientId};
-use crate::segment::{Draft, Segment, random};
+use crate::segment::{Capacity, Segment, Shape};
+use crate::sys::descriptor::{Inode, inode};
 use crate::sys::identity::Identity;
 use crate::sys::presence::{Probe, Token};
 use crate::sys::word::Word;
@@ -18,8 +23,6 @@ use crate::sys::{Nanos, hooks, unlikely};
 
 /// The byte of the file that the daemon locks. No client has this id.
 pub(crate) const DAEMON_BYTE: u64 = 0;
-/// How long a client waits for a daemon that is making or replacing the segment.
-const DAEMON_GRACE: Duration = Duration::from_secs(1);
 
 pub(crate) struct Attachment {
     segment: Arc<Segment>,
@@ -29,6 +32,7 @@ pub(crate) struct Attachment {
     /// `None` for memory that no other process can reach.
     pub probe: Option<Probe>,
     pub token: Token,
+    announcement: Option<Arc<Announcement>>,
     #[cfg(feature = "async")]
     pub listener: crate::waiting::listener::Listener,
 }
@@ -46,77 +50,97 @@ fn new_id(segment: &Segment) -> ClientId {
     segment.header().clients.add(1) % CLIENT_MASK + 1
 }
 
+fn map(file: &File, path: &Path) -> Result<Arc<Segment>, Error> {
+    let map = MmapRaw::map_raw(file).map_err(|cause| Error::system(format!("map {path:?}"), cause))?;
+    Ok(Arc::new(Segment::new(map).map_err(|flaw| flaw.of(path))?))
+}
+
+fn registration_failed(name: &str, path: &Path, cause: io::Error) -> Error {
+    match cause.kind() {
+        io::ErrorKind::NotFound => Error::NoSegment { name: name.into() },
+        io::ErrorKind::Unsupported => Error::Unsupported {
+            path: path.into(),
+            reason: "a record lock on it does not last while it is mapped, so a holder would pass for dead; \
+                     put the segment on a tmpfs"
+                .into(),
+        },
+        _ => Error::system(format!("register as a client of {path:?}"), cause),
+    }
+}
+
 impl Attachment {
-    /// Attaches to an existing segment, retired or not.
+    /// Attaches to an existing segment, retired or not, without announcing it.
     pub fn open(name: &str) -> Result<Self, Error> {
-        let (file, path) = location::open(name)?;
-        let map = MmapRaw::map_raw(&file).map_err(|source| Error::system(format!("map {path:?}"), source))?;
-        let segment = Arc::new(Segment::new(map).map_err(|flaw| flaw.of(&path))?);
-        let id = new_id(&segment);
-        let failed = |source: std::io::Error| match source.kind() {
-            std::io::ErrorKind::NotFound => Error::NoSegment { name: name.into() },
-            _ => Error::system(format!("register as a client of {path:?}"), source),
-        };
-        let probe = Probe::new(file, path.clone()).map_err(failed)?;
-        let token = Token::new(&probe, libc::F_RDLCK, id).map_err(failed)?;
-        Ok(Self {
-            segment,
-            name: name.into(),
-            id,
-            identity: Identity::current(),
-            probe: Some(probe),
-            token,
-            #[cfg(feature = "async")]
-            listener: Default::default(),
-        })
+        Self::open_at(&Location::of(name)?, false)
     }
 
-    /// Attaches to a segment that is in service, creating it if it is this user's own.
-    pub fn connect(name: &str) -> Result<Self, Error> {
-        let start = Instant::now();
-        loop {
-            let mut error = match Self::open(name).and_then(|at| at.check_retired().map(|()| at)) {
-                Err(error @ (Error::NoSegment { .. } | Error::Retired { .. })) => error,
-                result => return result,
-            };
-            let late = start.elapsed() > DAEMON_GRACE;
-            if NameMark::new(name)?.is_held_by_another() {
-                // A daemon may be draining a segment of this name. A second one beside it would exclude nobody.
-                if let Error::NoSegment { .. } = error {
-                    error = Error::Retired { name: name.into(), why: Retirement::Deleted };
-                }
-            } else if matches!(error, Error::NoSegment { .. }) && name == location::own_segment() {
-                match Draft::for_client(name).and_then(Draft::publish) {
-                    Ok(_) if !late => continue,
-                    Ok(_) => return Self::open(name),
-                    // The drafts of other first clients may be what fills it.
-                    Err(full @ Error::NoSpace { .. }) => error = full,
-                    Err(other) => return Err(other),
-                }
-            } else {
-                return Err(error);
-            }
-            if late {
-                return Err(error);
-            }
-            std::thread::sleep(Duration::from_micros(1000 + random() % 20_000));
+    pub(super) fn open_at(location: &Location, announce: bool) -> Result<Self, Error> {
+        let (Location { name, path }, (file, metadata)) = (location, trust::open(location)?);
+        let failed = |cause| registration_failed(name, path, cause);
+        let segment = map(&file, path)?;
+        let directory = inode(&location.directory().metadata().map_err(failed)?);
+        // Invariant 2: the probe finds the file under its name after this.
+        let announcement = announce.then(|| Announcement::new(location, directory, inode(&metadata)));
+        let announcement = announcement.transpose().map_err(failed)?.flatten();
+        let probe = Probe::new(path.clone(), Some(directory)).map_err(failed)?;
+        if probe.inode() != inode(&metadata) {
+            return Err(failed(io::ErrorKind::NotFound.into()));
         }
+        Ok(Self { announcement, ..Self::register(name, segment, probe)? })
+    }
+
+    /// Attaches to a file that has no name, or has lost it, through a `link` in `/proc`. It never counts as deleted.
+    pub fn open_nameless(name: &str, link: &Path) -> Result<Self, Error> {
+        let failed = |cause| registration_failed(name, link, cause);
+        let probe = Probe::new(link.into(), None).map_err(failed)?;
+        let segment = map(&probe.reopen().map_err(failed)?, link)?;
+        Self::register(name, segment, probe)
+    }
+
+    fn register(name: &str, segment: Arc<Segment>, probe: Probe) -> Result<Self, Error> {
+        let id = new_id(&segment);
+        let token = Token::new(&probe, libc::F_RDLCK, id)
+            .map_err(|cause| registration_failed(name, &probe.path, cause))?;
+        Ok(Self { identity: Identity::current(), probe: Some(probe), ..Self::new(name, segment, id, token) })
     }
 
     /// Attaches to memory that no other process can reach.
     pub fn unseen(name: &str, segment: Arc<Segment>) -> Result<Self, Error> {
         let token = Token::unseen().map_err(|source| Error::system("map a page".into(), source))?;
         let id = new_id(&segment);
-        Ok(Self {
+        Ok(Self::new(name, segment, id, token))
+    }
+
+    /// Private memory with one seat, for a client or a handle that has to wait for its segment.
+    pub fn stand_in(name: &str) -> Result<Arc<Self>, Error> {
+        let shape = Shape::new(Capacity { locks: 1, seats: 1 }, &[0], 0)?;
+        let map = MmapOptions::new().len(shape.bytes()).map_anon();
+        let map = map.map_err(|cause| Error::system("map memory".into(), cause))?;
+        let segment = Segment::format(map.into(), &shape, [0, 0]).map_err(|flaw| flaw.of(name.as_ref()))?;
+        Self::unseen(name, Arc::new(segment)).map(Arc::new)
+    }
+
+    fn new(name: &str, segment: Arc<Segment>, id: ClientId, token: Token) -> Self {
+        Self {
             segment,
             name: name.into(),
             id,
             identity: Identity::default(),
             probe: None,
             token,
+            announcement: None,
             #[cfg(feature = "async")]
             listener: Default::default(),
-        })
+        }
+    }
+
+    pub fn inode(&self) -> Option<Inode> {
+        self.probe.as_ref().map(Probe::inode)
+    }
+
+    /// For when the segment has drained: the clients of its successors need not wait for this process.
+    pub fn withdraw_announcement(&self) {
+        self.announcement.iter().for_each(|announcement| announcement.withdraw());
     }
 
     /// Whatever cannot be shown to be dead is alive.
@@ -143,7 +167,7 @@ impl Attachment {
     }
 
     pub fn is_deleted(&self) -> bool {
-        self.probe.as_ref().is_some_and(Probe::is_deleted)
+        self.probe.as_ref().is_some_and(Probe::has_lost_name)
     }
 
     #[inline]

@@ -4,7 +4,7 @@ use std::fs::{self, File, OpenOptions, Permissions};
 use std::hash::{BuildHasher, RandomState};
 use std::io;
 use std::os::fd::AsRawFd;
-use std::os::unix::fs::{OpenOptionsExt, PermissionsExt, fchown};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt, fchown};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
@@ -14,12 +14,15 @@ use nix::errno::Errno;
 use nix::fcntl::{AT_FDCWD, AtFlags, posix_fallocate};
 use nix::unistd::linkat;
 
-use super::location::{DIRECTORY, segment_path};
+use super::location::Location;
+use super::trust::check_file_system;
 use crate::error::Error;
 use crate::name::{self, Kind};
 use crate::segment::format::words::Control;
 use crate::segment::format::{Capacity, Shape};
 use crate::segment::{Attachment, Segment};
+use crate::sys::descriptor::above_stdio;
+use crate::sys::identity::boot;
 use crate::sys::{nanos, numa};
 
 /// A complete segment that no client can find yet. Dropping it, or dying with it, leaves nothing behind.
@@ -32,7 +35,7 @@ pub struct Draft {
 
 impl Draft {
     /// Allocates every page, with one arena bound to each NUMA node. The file is private to this user unless a
-    /// `group` is given.
+    /// `group` is given, or it is at a path in a set-group-id folder.
     pub fn new(name: &str, capacity: Capacity, group: Option<u32>) -> Result<Self, Error> {
         Self::build(name, capacity, group, true)
     }
@@ -48,11 +51,13 @@ impl Draft {
         group: Option<u32>,
         bind_lone_node: bool,
     ) -> Result<Self, Error> {
-        let path = segment_path(name)?;
+        let location = Location::of(name)?;
+        let (name, path) = (&location.name, location.path.clone());
+        check_file_system(&path)?;
         let failed = |source| Error::storage(&path, source);
         let shape = Shape::new(capacity, &numa::nodes_with_memory(), numa::page_size())?;
-        let scratch = ScratchFile::new().map_err(failed)?;
-        share(&scratch.file, &path, group)?;
+        let scratch = ScratchFile::new(location.directory()).map_err(failed)?;
+        share(&scratch.file, name, group)?;
         scratch.file.set_len(shape.bytes() as u64).map_err(failed)?;
         let map = MmapRaw::map_raw(&scratch.file).map_err(failed)?;
 
@@ -68,6 +73,11 @@ impl Draft {
 
         let segment = Segment::format(map, &shape, [random(), random()]).map_err(|flaw| flaw.of(&path))?;
         segment.header().succession.store(1);
+        if location.is_path() {
+            segment.header().boot.store(boot());
+            // After a crash, the name must not lead to a file with no header.
+            scratch.file.sync_all().map_err(failed)?;
+        }
         let mut unbound = Vec::new();
         for (record, (node, result)) in segment.header().arenas.iter().zip(bindings) {
             record.bound.store(result.is_ok().into());
@@ -107,7 +117,8 @@ impl Draft {
     /// Takes the name from the file that has it, in one step. That segment must have been retired and have drained.
     pub fn replace(self) -> Result<(), Error> {
         // One fixed name, so that the next attempt clears away what a killed one left.
-        let passing = Path::new(DIRECTORY).join(format!(".gme.{}", self.at.name));
+        let passing =
+            self.path.with_file_name(format!(".{}", self.path.file_name().unwrap_or_default().display()));
         let _ = fs::remove_file(&passing);
         let result = self.scratch.link(&passing).and_then(|()| fs::rename(&passing, &self.path));
         let _ = fs::remove_file(&passing);
@@ -116,8 +127,10 @@ impl Draft {
 }
 
 /// Sets the group and the mode, whatever the umask. The group goes first, so that no other one ever has access.
-pub(crate) fn share(file: &File, path: &Path, group: Option<u32>) -> Result<(), Error> {
-    if let Some(gid) = group {
+pub(crate) fn share(file: &File, name: &str, group: Option<u32>) -> Result<(), Error> {
+    let location = Location::of(name)?;
+    let (path, group) = (&location.path, group.or_else(|| location.inherited_group()));
+    if let Some(gid) = group.filter(|&gid| !file.metadata().is_ok_and(|file| file.gid() == gid)) {
         let doing = || format!("give {path:?} to group {gid} (this user must be a member, or root)");
         fchown(file, None, group).map_err(|source| Error::system(doing(), source))?;
     }
@@ -151,17 +164,17 @@ struct ScratchFile {
 }
 
 impl ScratchFile {
-    fn new() -> io::Result<Self> {
+    fn new(directory: &Path) -> io::Result<Self> {
         let mut options = OpenOptions::new();
         options.read(true).write(true).mode(0o600);
-        if let Ok(file) = options.clone().custom_flags(libc::O_TMPFILE).open(DIRECTORY) {
+        if let Ok(file) = above_stdio(|| options.clone().custom_flags(libc::O_TMPFILE).open(directory)) {
             let source = PathBuf::from(format!("/proc/thread-self/fd/{}", file.as_raw_fd()));
             if source.exists() {
                 return Ok(Self { file, source, named: false });
             }
         }
-        let source = Path::new(DIRECTORY).join(format!(".gme-draft.{:016x}", random()));
-        Ok(Self { file: options.create_new(true).open(&source)?, source, named: true })
+        let source = directory.join(format!(".gme-draft.{:016x}", random()));
+        Ok(Self { file: above_stdio(|| options.create_new(true).open(&source))?, source, named: true })
     }
 
     fn link(&self, path: &Path) -> io::Result<()> {

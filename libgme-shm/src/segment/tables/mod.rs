@@ -2,6 +2,7 @@
 
 mod deaths;
 mod directory;
+mod holders;
 mod process;
 mod seats;
 

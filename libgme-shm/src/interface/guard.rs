@@ -1,0 +1,69 @@
+//! A hold that ends with its scope.
+
+use std::borrow::BorrowMut;
+
+use crate::RawLock;
+
+/// A hold that borrows its handle, from a [`Lock`](crate::Lock).
+pub type Guard<'a> = Held<&'a mut RawLock>;
+
+/// A hold that owns its handle and closes it on drop, from [`Lock::acquire_owned`](crate::Lock::acquire_owned).
+#[cfg(feature = "async")]
+pub type OwnedGuard = Held<RawLock>;
+
+/// A hold on a lock, released on drop. A panic through it counts as the holder's death.
+///
+/// In a forked child it holds nothing, and its methods do nothing.
+#[derive(Debug)]
+#[must_use = "the lock is released when the guard is dropped"]
+pub struct Held<H: BorrowMut<RawLock>> {
+    pub(crate) raw: H,
+    /// A guard taken while unwinding has not been panicked through.
+    was_panicking: bool,
+}
+
+impl<H: BorrowMut<RawLock>> Held<H> {
+    #[inline]
+    pub(crate) fn new(raw: H) -> Self {
+        Self { raw, was_panicking: std::thread::panicking() }
+    }
+
+    /// Whether a holder has died since the data was last marked consistent. All members of a session are told, so
+    /// leave the repair to [`Lock::acquire_with_recovery`](crate::Lock::acquire_with_recovery).
+    pub fn holder_died(&self) -> bool {
+        self.raw.borrow().holder_died()
+    }
+
+    /// Clears the holder-died mark. A death since this guard was taken, or last asked, stays marked.
+    pub fn mark_consistent(&self) {
+        let _ = self.raw.borrow().mark_consistent();
+    }
+
+    /// Whether this holder is to run the set-up that it [offered](crate::Request::with_setup). It is then alone inside.
+    pub fn setup_due(&self) -> bool {
+        self.raw.borrow().setup_due()
+    }
+
+    /// While a set-up is due, the session that the lock served last; `None` if that was exclusive, or there was none.
+    pub fn previous_session(&self) -> Option<String> {
+        self.raw.borrow().previous_session()
+    }
+
+    /// Reports that the set-up went well, and lets the group in. Dropping the guard instead has the next member try.
+    pub fn finish_setup(&mut self) {
+        let _ = self.raw.borrow_mut().finish_setup();
+    }
+
+    /// Releases the lock and sets the holder-died mark, for a holder that could not finish its work.
+    pub fn abandon(mut self) {
+        let _ = self.raw.borrow_mut().abandon();
+    }
+}
+
+impl<H: BorrowMut<RawLock>> Drop for Held<H> {
+    #[inline]
+    fn drop(&mut self) {
+        let raw = self.raw.borrow_mut();
+        let _ = if std::thread::panicking() && !self.was_panicking { raw.abandon() } else { raw.release() };
+    }
+}
