@@ -13,7 +13,7 @@ use std::io;
 use std::mem::ManuallyDrop;
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
 use std::time::{Duration, Instant};
 
 use memmap2::{MmapMut, MmapOptions, MmapRaw};
@@ -30,15 +30,15 @@ fn advise(start: *const u8, advice: c_int) -> bool {
 /// Tells the process that made it from a forked child, with one load where the kernel gives the child a zeroed page.
 pub(crate) struct Canary {
     page: MmapMut,
-    /// The maker's pid, where the page is not wiped. The flag is then never raised.
-    pid: Option<u32>,
+    /// The maker's pid where the page is not wiped, and the flag is never raised; otherwise 0.
+    pid: AtomicU32,
 }
 
 impl Canary {
     pub fn new() -> io::Result<Self> {
         let page = MmapMut::map_anon(1)?;
         let is_wiped = advise(page.as_ptr(), libc::MADV_WIPEONFORK);
-        let canary = Self { page, pid: (!is_wiped).then(std::process::id) };
+        let canary = Self { page, pid: AtomicU32::new(if is_wiped { 0 } else { std::process::id() }) };
         canary.flag().store(is_wiped, Relaxed);
         Ok(canary)
     }
@@ -56,11 +56,18 @@ impl Canary {
 
     #[cold]
     fn has_other_pid(&self) -> bool {
-        self.pid.is_none_or(|pid| pid != std::process::id())
+        self.pid.load(Relaxed) != std::process::id()
+    }
+
+    /// For a process that shares the maker's address space, and takes its place.
+    #[cfg(not(gme_sim))]
+    pub fn pass_to_this_process(&self) {
+        let _ = self.pid.fetch_update(Relaxed, Relaxed, |pid| (pid != 0).then(std::process::id));
     }
 
     #[cfg(gme_sim)]
     pub fn wipe(&self) {
+        self.pid.store(0, Relaxed);
         self.flag().store(false, Relaxed);
     }
 }
@@ -99,6 +106,7 @@ impl Drop for Pin {
             // If it cannot be struck off it stays mapped, or a child would unmap what takes its place.
             if let Ok(mut pins) = HERITABLE.try_lock() {
                 pins.retain(|&(_, other)| other != address);
+                pins.shrink_to_fit();
                 unmap();
             }
         });

@@ -8,7 +8,7 @@
 use std::fs::File;
 use std::io;
 use std::ops::Range;
-use std::os::fd::AsRawFd;
+use std::os::fd::{AsRawFd, RawFd};
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, Weak};
 
@@ -101,18 +101,33 @@ impl Announcement {
             lock(directory.number(), libc::F_RDLCK, byte..byte + 1)?;
             let new = Arc::new(Self { directory, byte });
             if let Some(made) = &mut made {
-                made.retain(|it| it.strong_count() > 0);
                 made.push(Arc::downgrade(&new));
             }
             Ok(Some(new))
         })
     }
 
+    /// Its descriptor, unless the program has closed that.
+    pub fn descriptor(&self) -> Option<RawFd> {
+        self.directory.get()
+    }
+
     /// For when nobody is inside the file, or ever will be again.
     pub fn withdraw(&self) {
-        if let Some(fd) = self.directory.get() {
+        if let Some(fd) = self.descriptor() {
             let _ = lock(fd, libc::F_UNLCK, self.byte..self.byte + 1);
         }
+    }
+}
+
+impl Drop for Announcement {
+    fn drop(&mut self) {
+        without_forks(|| {
+            if let Ok(mut made) = MADE.try_lock() {
+                made.retain(|it| it.strong_count() > 0);
+                made.shrink_to_fit();
+            }
+        });
     }
 }
 

@@ -138,6 +138,12 @@ impl Attachment {
         self.probe.as_ref().map(Probe::inode)
     }
 
+    /// What a helper process must keep open for the announcement to outlast this one.
+    #[cfg(not(gme_sim))]
+    pub fn announcement_descriptor(&self) -> Option<std::os::fd::RawFd> {
+        self.announcement.as_ref()?.descriptor()
+    }
+
     /// For when the segment has drained: the clients of its successors need not wait for this process.
     pub fn withdraw_announcement(&self) {
         self.announcement.iter().for_each(|announcement| announcement.withdraw());
