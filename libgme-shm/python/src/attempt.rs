@@ -8,10 +8,10 @@ use gme_shm::{Error, RawLock, Request, Retirement};
 use pyo3::exceptions::{PyRuntimeWarning, PyTimeoutError};
 use pyo3::prelude::*;
 
+use crate::clients::{self, Reconnection};
 use crate::errors::raise;
+use crate::handles::{Handles, Owner, Ticket};
 use crate::hold::Hold;
-use crate::link::{self, Reconnection};
-use crate::pool::{Owner, Pool, Ticket};
 
 /// A signal ends the main thread's sleep, but not one that comes just before it or goes to another thread.
 const SIGNAL_CHECK: Duration = Duration::from_millis(100);
@@ -40,7 +40,7 @@ impl Terms {
 }
 
 pub struct Attempt {
-    pool: Arc<Pool>,
+    pool: Arc<Handles>,
     pub owner: Owner,
     /// Its timeout is what is left of the caller's.
     pub terms: Terms,
@@ -51,7 +51,7 @@ pub struct Attempt {
 }
 
 impl Attempt {
-    pub fn new(pool: &Arc<Pool>, terms: &Terms, owner: Owner) -> PyResult<Self> {
+    pub fn new(pool: &Arc<Handles>, terms: &Terms, owner: Owner) -> PyResult<Self> {
         let joins = match pool.must_join(owner, terms.session.as_deref()) {
             Err(_) if terms.timeout == Some(Duration::ZERO) => return Err(timed_out(pool)),
             verdict => verdict?,
@@ -63,7 +63,7 @@ impl Attempt {
 
     /// For changing a setting, which needs a handle and no turn. Its caller may be the holder that a new segment
     /// waits for, hence the deadline.
-    pub fn setting(pool: &Arc<Pool>, owner: Owner) -> Self {
+    pub fn setting(pool: &Arc<Handles>, owner: Owner) -> Self {
         let (pool, terms, deadline) =
             (Arc::clone(pool), Terms::default(), Some(Instant::now() + REPLACEMENT));
         Self { pool, owner, terms, deadline, joins: false, ticket: None, replacing_since: None }
@@ -110,14 +110,14 @@ impl Attempt {
 
     /// One step towards a segment that is in service. It sleeps, without the GIL, for about a second at most.
     pub fn reconnect(&mut self, py: Python) -> PyResult<()> {
-        let old = self.pool.client().filter(|client| !link::is_inherited(client));
+        let old = self.pool.client().filter(|client| !clients::is_inherited(client));
         let retirement = match old.as_ref().map(|old| old.check()) {
             Some(Ok(())) => return Ok(()),
             Some(Err(error)) if self.joins => return Err(raise(error)),
             other => other.and_then(Result::err),
         };
         let outcome =
-            link::reconnect(py, &self.pool.segment, &self.pool.name, old.as_ref()).map_err(raise)?;
+            clients::reconnect(py, &self.pool.segment, &self.pool.name, old.as_ref()).map_err(raise)?;
         self.count_time();
         match outcome {
             Reconnection::Done(client) => {
@@ -174,7 +174,7 @@ impl Attempt {
     }
 }
 
-fn timed_out(pool: &Pool) -> PyErr {
+fn timed_out(pool: &Handles) -> PyErr {
     PyTimeoutError::new_err(format!("lock {:?} was not available in time", pool.name))
 }
 

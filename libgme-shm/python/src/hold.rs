@@ -6,8 +6,8 @@ use gme_shm::{Error, RawLock};
 use pyo3::prelude::*;
 
 use crate::errors::raise;
+use crate::handles::Ticket;
 use crate::locked;
-use crate::pool::Ticket;
 
 /// A hold on a lock, from `with` or `async with`.
 #[pyclass(frozen, module = "gme")]

@@ -4,21 +4,22 @@
 //! |---|---|
 //! | `lock`, `request`, `hold` | the three classes |
 //! | `attempt` | a request on its way in, and a thread's wait for it |
-//! | `task` | the same for an asyncio task |
-//! | `pool` | this process's handles on one lock, and who has them |
-//! | `link` | its clients, and connecting again |
+//! | `waiting` | the same for an asyncio task |
+//! | `handles` | this process's handles on one lock, and who has them |
+//! | `clients` | its clients, and connecting again |
 //!
 //! A mutex here is locked only while its thread holds the GIL and runs no Python code. So none is ever contended,
-//! and none is locked when `os.fork` is called. The one exception is in `task`, and says so.
+//! and none is locked when `os.fork` is called. The one exception is in `waiting`, and says so.
 
 mod attempt;
+mod clients;
 mod errors;
+mod handles;
 mod hold;
-mod link;
 mod lock;
-mod pool;
+
 mod request;
-mod task;
+mod waiting;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -33,8 +34,8 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<lock::Lock>()?;
     module.add_class::<request::Request>()?;
     module.add_class::<hold::Hold>()?;
-    module.add_class::<task::Doorbell>()?;
-    module.add_class::<task::Pending>()?;
+    module.add_class::<waiting::Doorbell>()?;
+    module.add_class::<waiting::Pending>()?;
     module.add("DeadlockError", module.py().get_type::<errors::DeadlockError>())?;
     module.add("SegmentError", module.py().get_type::<errors::SegmentError>())?;
     module.add("__version__", env!("CARGO_PKG_VERSION"))

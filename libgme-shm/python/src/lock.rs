@@ -10,8 +10,8 @@ use pyo3::types::{PyDict, PyTuple};
 
 use crate::attempt::{Attempt, Terms};
 use crate::errors::{raise, seconds};
+use crate::handles::{Handles, Owner};
 use crate::hold::Hold;
-use crate::pool::{Owner, Pool};
 use crate::request::Request;
 
 /// A named lock, shared with every process that uses the same name and segment.
@@ -19,7 +19,7 @@ use crate::request::Request;
 /// One object serves all threads and tasks, and works after fork and through pickle.
 #[pyclass(frozen, weakref, module = "gme")]
 pub struct Lock {
-    pool: Arc<Pool>,
+    pool: Arc<Handles>,
     patience: Duration,
     /// For `with lock:`.
     plain: Py<Request>,
@@ -57,7 +57,7 @@ impl Lock {
         gme_shm::check_lock_name(name.as_bytes()).map_err(raise)?;
         let segment = segment.map_or_else(gme_shm::default_segment, Ok).map_err(raise)?;
         gme_shm::segment_path(&segment).map_err(raise)?;
-        let (patience, pool) = (seconds("patience", patience)?, Pool::of(segment, name));
+        let (patience, pool) = (seconds("patience", patience)?, Handles::of(segment, name));
         let plain = Py::new(py, Request::new(&pool, Terms { patience, ..Terms::default() }))?;
         Ok(Self { pool, patience, plain })
     }

@@ -5,22 +5,22 @@ use std::sync::{Arc, Mutex};
 use pyo3::prelude::*;
 
 use crate::attempt::{Attempt, Terms};
+use crate::handles::{Handles, Owner};
 use crate::hold::Hold;
 use crate::locked;
-use crate::pool::{Owner, Pool};
-use crate::task::Pending;
+use crate::waiting::Pending;
 
 /// What to ask of a lock. Nothing happens until `with` or `async with`, and it can be used again.
 #[pyclass(frozen, module = "gme")]
 pub struct Request {
-    pool: Arc<Pool>,
+    pool: Arc<Handles>,
     terms: Terms,
     /// The blocks that are running, oldest first.
     blocks: Mutex<Vec<(Owner, Py<Hold>)>>,
 }
 
 impl Request {
-    pub fn new(pool: &Arc<Pool>, terms: Terms) -> Self {
+    pub fn new(pool: &Arc<Handles>, terms: Terms) -> Self {
         Self { pool: Arc::clone(pool), terms, blocks: Mutex::default() }
     }
 
@@ -46,7 +46,7 @@ impl Request {
     }
 
     pub fn __aenter__(this: Bound<'_, Self>) -> PyResult<Bound<'_, PyAny>> {
-        this.py().import("gme._tasks")?.call_method1("enter", (&this,))
+        this.py().import("gme._waiting")?.call_method1("enter", (&this,))
     }
 
     #[pyo3(signature = (_kind, _error, _traceback, /))]
@@ -56,7 +56,7 @@ impl Request {
         _error: Object,
         _traceback: Object,
     ) -> PyResult<Bound<'py, PyAny>> {
-        this.py().import("gme._tasks")?.call_method1("leave", (&this,))
+        this.py().import("gme._waiting")?.call_method1("leave", (&this,))
     }
 
     fn _begin(this: Bound<'_, Self>, task: u64) -> PyResult<Pending> {

@@ -1,4 +1,4 @@
-//! Waiting as an asyncio task. `gme/_tasks.py` drives it.
+//! Waiting as an asyncio task. `gme/_waiting.py` drives it.
 //!
 //! The library's one listening thread never takes the GIL. It rings a socket that the event loop watches.
 

@@ -8,14 +8,14 @@ use gme_shm::{Client, Error, RawLock};
 use pyo3::PyResult;
 
 use crate::errors::DeadlockError;
-use crate::{link, locked};
+use crate::{clients, locked};
 
 /// Each idle handle keeps a seat from other processes, so those of a passing crowd are closed.
 const MOST_IDLE: usize = 16;
 
-static POOLS: Mutex<BTreeMap<(String, String), Weak<Pool>>> = Mutex::new(BTreeMap::new());
+static POOLS: Mutex<BTreeMap<(String, String), Weak<Handles>>> = Mutex::new(BTreeMap::new());
 
-pub struct Pool {
+pub struct Handles {
     pub segment: String,
     pub name: String,
     state: Mutex<State>,
@@ -59,11 +59,11 @@ struct User {
 
 /// A [`User`]'s entry in the pool, removed on drop.
 pub struct Ticket {
-    pub pool: Arc<Pool>,
+    pub pool: Arc<Handles>,
     serial: u64,
 }
 
-impl Pool {
+impl Handles {
     pub fn of(segment: String, name: String) -> Arc<Self> {
         let mut pools = locked(&POOLS);
         let slot = pools.entry((segment.clone(), name.clone())).or_default();
@@ -88,14 +88,14 @@ impl Pool {
         locked(&self.state).idle.clear();
     }
 
-    /// An idle handle or a new one; `None` if that takes [`link::reconnect`].
+    /// An idle handle or a new one; `None` if that takes [`clients::reconnect`].
     pub fn take(&self) -> Result<Option<RawLock>, Error> {
         let mut state = locked(&self.state);
         if let Some(raw) = state.idle.pop() {
             return Ok(Some(raw));
         }
-        if state.client.as_ref().is_none_or(link::is_inherited) {
-            state.client = link::find(&self.segment)?;
+        if state.client.as_ref().is_none_or(clients::is_inherited) {
+            state.client = clients::find(&self.segment)?;
         }
         match state.client.as_ref().map(|client| client.open_raw(&self.name)) {
             Some(Err(Error::Retired { .. })) => Ok(None),
@@ -116,7 +116,7 @@ impl Pool {
         let state = locked(&self.state);
         let mut blocker = None;
         for user in
-            state.users.iter().filter(|it| it.owner.is_tied_to(owner) && !link::is_inherited(&it.client))
+            state.users.iter().filter(|it| it.owner.is_tied_to(owner) && !clients::is_inherited(&it.client))
         {
             if user.inside && session.is_some() && user.session.as_deref() == session {
                 return Ok(true);
@@ -146,7 +146,7 @@ impl Pool {
     }
 }
 
-impl Drop for Pool {
+impl Drop for Handles {
     fn drop(&mut self) {
         locked(&POOLS).remove(&(std::mem::take(&mut self.segment), std::mem::take(&mut self.name)));
     }
