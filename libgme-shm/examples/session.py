@@ -2,8 +2,11 @@
 
 import gme
 
-with gme.Lock("gpu0").session("llama", timeout=5) as held:
-    if held.holder_died:
-        print("cleaning up after a holder that died")
-        held.mark_consistent()
+
+def clean_up() -> None:
+    """Runs only after a holder has died, in one process, with nobody else inside."""
+    print("cleaning up after a holder that died")
+
+
+with gme.Lock("gpu0").session("llama", timeout=5, recover=clean_up):
     print("holding gpu0 for llama")

@@ -1,12 +1,16 @@
-from collections.abc import Coroutine
+from collections.abc import Callable, Coroutine
+from os import PathLike
 from types import TracebackType
-from typing import Any, final
+from typing import Any, TypeAlias, final
 
-__all__ = ["DeadlockError", "Hold", "Lock", "Request", "SegmentError", "_Doorbell", "_Pending", "__version__"]
+__all__ = ["DeadlockError", "Hold", "Lock", "Request", "SegmentError", "__version__", "_timeout_of"]
 __version__: str
 
+_Name: TypeAlias = str | PathLike[str] | PathLike[bytes]
+_Recovery: TypeAlias = Callable[[], object] | None
+
 class DeadlockError(RuntimeError):
-    """The request would wait for its own thread or task."""
+    """The request would wait for a hold that cannot end before it."""
 
 class SegmentError(OSError):
     """The segment is missing, full, out of service or not to be used."""
@@ -19,7 +23,7 @@ class Lock:
     `with lock:` is `with lock.exclusive():`. Times are in seconds.
     """
 
-    def __new__(cls, name: str, *, segment: str | None = None, patience: float = 0.0) -> Lock: ...
+    def __new__(cls, name: _Name, *, segment: _Name | None = None, patience: float = 0.0) -> Lock: ...
     @property
     def name(self) -> str: ...
     @property
@@ -29,21 +33,47 @@ class Lock:
         """How long a request may stay out of the queue, taking the lock only if it finds it free."""
 
     def session(
-        self, name: str, timeout: float | None = None, *, limit: int | None = None, setup: bool = False
+        self,
+        name: str,
+        timeout: float | None = None,
+        *,
+        limit: int | None = None,
+        setup: bool = False,
+        recover: _Recovery = None,
     ) -> Request:
         """Ask to hold the lock with all who name the same session.
 
         Entering raises TimeoutError after `timeout`; 0 only tries. It waits while `limit` or more hold the
         lock. With `setup` it offers to run the session's set-up: see `Hold.setup_due`.
+
+        If a holder has died, one of the requests that have a `recover` function calls it, alone in the lock,
+        before any of them enters. If it raises, so does that request, and the next one tries. Under `async
+        with` it may be a coroutine function.
         """
 
     def shared(
-        self, timeout: float | None = None, *, limit: int | None = None, setup: bool = False
+        self,
+        timeout: float | None = None,
+        *,
+        limit: int | None = None,
+        setup: bool = False,
+        recover: _Recovery = None,
     ) -> Request:
         """Ask to hold the lock in the session named "shared"."""
 
-    def exclusive(self, timeout: float | None = None, *, setup: bool = False) -> Request:
+    def exclusive(
+        self, timeout: float | None = None, *, setup: bool = False, recover: _Recovery = None
+    ) -> Request:
         """Ask to hold the lock alone."""
+
+    def acquire(self, blocking: bool = True, timeout: float = -1) -> bool:
+        """Take the lock alone, as `threading.Lock.acquire` does, and say whether that was done in time."""
+
+    def release(self) -> None:
+        """Release the hold that `acquire`, or `with` on this object, has taken in any thread."""
+
+    def locked(self) -> bool:
+        """Whether any process holds the lock. It takes no turn, and leaves the holder-died mark alone."""
 
     def set_batch(self, window: float | None) -> None:
         """Set the lock's batching window, for every process. None or 0 is strict order."""
@@ -51,12 +81,19 @@ class Lock:
     def __enter__(self) -> Hold: ...
     def __exit__(self, *_exception: object) -> None: ...
     def __aenter__(self) -> Coroutine[Any, Any, Hold]: ...
-    def __aexit__(self, *exception: object) -> Coroutine[Any, Any, None]: ...
+    def __aexit__(self, *_exception: object) -> Coroutine[Any, Any, None]: ...
+    def _hold(self) -> Hold | None: ...
     def __getnewargs_ex__(self) -> tuple[tuple[str], dict[str, object]]: ...
 
 @final
 class Request:
-    """What to ask of a lock. Nothing happens until `with` or `async with`, and it can be used again."""
+    """What to ask of a lock. Nothing happens until `with`, `async with` or `acquire`. It can be reused."""
+
+    def acquire(self) -> Hold:
+        """Wait for a hold that fits no block. It lasts until its `release`, which any thread may call."""
+
+    def acquire_async(self) -> Coroutine[Any, Any, Hold]:
+        """`acquire`, for an asyncio task."""
 
     def __enter__(self) -> Hold: ...
     def __exit__(
@@ -74,12 +111,12 @@ class Request:
         traceback: TracebackType | None,
         /,
     ) -> Coroutine[Any, Any, None]: ...
-    def _begin(self, task: int) -> _Pending: ...
-    def _leave(self, task: int | None) -> None: ...
+    def _unowned(self) -> Request: ...
+    def _within(self, timeout: float | None) -> Request: ...
 
 @final
 class Hold:
-    """A hold on a lock, from `with` or `async with`."""
+    """A hold on a lock, from `with`, `async with` or a request's `acquire`."""
 
     @property
     def holder_died(self) -> bool:
@@ -100,21 +137,12 @@ class Hold:
         """Report that the set-up went well, and let the group in. Otherwise the next member tries."""
 
     def release(self) -> None:
-        """Release the lock before the block ends."""
+        """Release the lock, if that has not been done."""
 
     def abandon(self) -> None:
         """Release the lock and set the holder-died mark, for work that could not be finished."""
 
-@final
-class _Doorbell:
-    def __new__(cls) -> _Doorbell: ...
-    def fileno(self) -> int: ...
-    def answer(self) -> list[int]: ...
+    def __enter__(self) -> Hold: ...
+    def __exit__(self, _kind: object, _error: object, _traceback: object, /) -> None: ...
 
-@final
-class _Pending:
-    @property
-    def queued(self) -> bool: ...
-    def poll(self, bell: _Doorbell | None, number: int) -> Hold | None: ...
-    def reconnect(self) -> None: ...
-    def cancel(self) -> None: ...
+def _timeout_of(blocking: bool, timeout: float) -> float | None: ...

@@ -1,70 +1,49 @@
-//! One client for each segment, and finding another when its segment is retired.
+//! One client for each segment.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 use std::sync::Mutex;
-use std::time::Duration;
 
-use gme_shm::{Client, Error, Retirement};
-use pyo3::Python;
+use gme_shm::{Client, Error};
+use pyo3::prelude::*;
 
-use crate::locked;
+use crate::errors::raise;
+use crate::interpreter::locked;
+use crate::names::Name;
 
+/// For each segment that has been followed, the number that its client had when the program was last told.
+static FOLLOWED: Mutex<BTreeMap<String, u64>> = Mutex::new(BTreeMap::new());
 static CLIENTS: Mutex<BTreeMap<String, Client>> = Mutex::new(BTreeMap::new());
-
-const NAP: Duration = Duration::from_millis(20);
 
 pub fn is_inherited(client: &Client) -> bool {
     matches!(client.check(), Err(Error::Forked))
 }
 
-/// A client, if there is one to be had without waiting. Its segment may be retired.
-pub fn find(segment: &str) -> Result<Option<Client>, Error> {
-    let known = locked(&CLIENTS).get(segment).cloned();
-    if let Some(client) = known.filter(|client| !is_inherited(client)) {
-        return Ok(Some(client));
-    }
-    match Client::inspect(segment) {
-        Ok(client) => Ok(Some(remember(client))),
-        Err(Error::NoSegment { .. }) => Ok(None),
-        Err(error) => Err(error),
-    }
-}
-
-/// Returns the client that the process is to use: this one, unless another thread was quicker.
-fn remember(client: Client) -> Client {
+/// This process's client of a segment. It never waits.
+pub fn of(segment: &str) -> Result<Client, Error> {
     let mut clients = locked(&CLIENTS);
+    if let Some(client) = clients.get(segment).filter(|client| !is_inherited(client)) {
+        return Ok(client.clone());
+    }
+    let client = Client::attach(segment)?;
+    // A program that goes through many segments must not keep them all mapped.
     clients.retain(|_, known| known.check().is_ok());
-    clients.entry(client.segment().into()).or_insert(client).clone()
+    clients.insert(segment.into(), client.clone());
+    Ok(client)
 }
 
-pub enum Reconnection {
-    Done(Client),
-    /// Somebody still holds the lock in the old segment. Entering it in a new one would put two inside.
-    StillHeld,
-    /// The daemon has not published the new segment yet.
-    NotYet(Error),
+/// Says whether the client's move to another segment is one that nobody has asked about before.
+pub fn move_is_news(client: &Client) -> bool {
+    locked(&FOLLOWED).insert(client.segment().into(), client.id()) != Some(client.id())
 }
 
-/// Connects in place of `old`. It sleeps, without the GIL, for about a second at most.
-pub fn reconnect(py: Python, segment: &str, lock: &str, old: Option<&Client>) -> Result<Reconnection, Error> {
-    let outcome = py.detach(|| {
-        let before = old.map(|old| old.snapshot_of(lock)).transpose()?;
-        let outcome = if before.is_some_and(|it| it.locks.iter().any(|lock| !lock.holders.is_empty())) {
-            Reconnection::StillHeld
-        } else {
-            match Client::connect_to(segment) {
-                Ok(client) => return Ok(Reconnection::Done(client)),
-                Err(error @ Error::Retired { why: Retirement::Deleted | Retirement::Replaced, .. }) => {
-                    Reconnection::NotYet(error)
-                }
-                Err(error) => return Err(error),
-            }
-        };
-        std::thread::sleep(NAP);
-        Ok(outcome)
-    })?;
-    Ok(match outcome {
-        Reconnection::Done(client) => Reconnection::Done(remember(client)),
-        waiting => waiting,
-    })
+/// The segment that the caller means, in a spelling that a change of directory or of environment leaves alone.
+pub fn segment_name(given: Option<Name>) -> PyResult<String> {
+    let name = match given {
+        Some(Name { text, is_path: true }) if Path::new(&text).is_relative() => format!("./{text}"),
+        Some(Name { text, .. }) => text,
+        None => gme_shm::default_segment().map_err(raise)?,
+    };
+    let path = gme_shm::segment_path(&name).map_err(raise)?;
+    Ok(path.to_str().filter(|_| name.contains('/')).map_or(name, str::to_owned))
 }

@@ -2,40 +2,40 @@
 //!
 //! | File | Job |
 //! |---|---|
-//! | `lock`, `request`, `hold` | the three classes |
-//! | `attempt` | a request on its way in, and a thread's wait for it |
-//! | `waiting` | the same for an asyncio task |
-//! | `handles` | this process's handles on one lock, and who has them |
-//! | `clients` | its clients, and connecting again |
-//!
-//! A mutex here is locked only while its thread holds the GIL and runs no Python code. So none is ever contended,
-//! and none is locked when `os.fork` is called. The one exception is in `waiting`, and says so.
+//! | `lock`, `request`, `hold` | the classes |
+//! | `acquired` | the holds of `Lock.acquire` |
+//! | `attempt` | a request on its way in |
+//! | `waiting`, `doorbell` | how a thread, a greenlet or a task waits, and is woken |
+//! | `ownership/` | which block, generator, task or greenlet a hold belongs to |
+//! | `handles`, `clients` | this process's handles on a lock, and its client of a segment |
+//! | `terms`, `names`, `errors` | arguments and exceptions |
+//! | `interpreter` | the rule for mutexes, and the way to the Python half |
 
+mod acquired;
 mod attempt;
 mod clients;
+mod doorbell;
 mod errors;
 mod handles;
 mod hold;
+mod interpreter;
 mod lock;
-
+mod names;
+mod ownership;
 mod request;
+mod terms;
 mod waiting;
-
-use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use pyo3::prelude::*;
 
-fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
 #[pymodule(gil_used = true)]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    interpreter::python_half(module.py())?;
+    ownership::prepare(module.py())?;
     module.add_class::<lock::Lock>()?;
     module.add_class::<request::Request>()?;
     module.add_class::<hold::Hold>()?;
-    module.add_class::<waiting::Doorbell>()?;
-    module.add_class::<waiting::Pending>()?;
+    module.add_function(wrap_pyfunction!(errors::_timeout_of, module)?)?;
     module.add("DeadlockError", module.py().get_type::<errors::DeadlockError>())?;
     module.add("SegmentError", module.py().get_type::<errors::SegmentError>())?;
     module.add("__version__", env!("CARGO_PKG_VERSION"))

@@ -1,51 +1,66 @@
 //! `gme.Lock`.
 
 use std::sync::Arc;
-use std::time::Duration;
 
-use gme_shm::Error;
-use pyo3::exceptions::PyValueError;
+use gme_shm::{Error, RawLock};
+use pyo3::exceptions::{PyRuntimeError, PyTimeoutError};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
 
-use crate::attempt::{Attempt, Terms};
-use crate::errors::{raise, seconds};
-use crate::handles::{Handles, Owner};
+use crate::errors::{raise, seconds, timeout_of};
+use crate::handles::Handles;
 use crate::hold::Hold;
-use crate::request::Request;
+use crate::names::Name;
+use crate::ownership::Thread;
+use crate::request::{Request, in_task};
+use crate::terms::{Patience, Terms, Tie};
+use crate::{acquired, clients};
 
 /// A named lock, shared with every process that uses the same name and segment.
 ///
 /// One object serves all threads and tasks, and works after fork and through pickle.
 #[pyclass(frozen, weakref, module = "gme")]
 pub struct Lock {
-    pool: Arc<Handles>,
-    patience: Duration,
+    handles: Arc<Handles>,
     /// For `with lock:`.
     plain: Py<Request>,
 }
 
+/// Whatever `if` would take.
+struct Truth(bool);
+
+impl FromPyObject<'_, '_> for Truth {
+    type Error = PyErr;
+
+    fn extract(given: Borrowed<'_, '_, PyAny>) -> PyResult<Self> {
+        given.is_truthy().map(Self)
+    }
+}
+
+type Recover<'py> = Option<Bound<'py, PyAny>>;
+
 impl Lock {
-    fn request(
-        &self,
-        session: Option<&str>,
-        timeout: Option<f64>,
-        limit: Option<i64>,
-        setup: bool,
-    ) -> PyResult<Request> {
-        if let Some(limit) = limit.filter(|&limit| limit < 1) {
-            return Err(PyValueError::new_err(format!("limit must be at least 1, not {limit}")));
-        }
-        let session = session.map(|name| gme_shm::check_session_name(name.as_bytes())).transpose();
-        let terms = Terms {
-            session: session.map_err(raise)?.map(Arc::from),
-            // -1 is how `threading` and `filelock` spell no timeout.
-            timeout: timeout.filter(|&it| it != -1.0).map(|it| seconds("timeout", it)).transpose()?,
-            limit: limit.map(|limit| limit.try_into().unwrap_or(u32::MAX)),
-            setup,
-            patience: self.patience,
+    fn request(&self, terms: Terms) -> Request {
+        Request::new(&self.handles, Terms { patience: self.plain.get().terms.patience, ..terms })
+    }
+
+    fn configure(&self, change: impl Fn(&RawLock) -> Result<(), Error>) -> PyResult<()> {
+        change(&self.handles.client()?.open_raw(&self.handles.name).map_err(raise)?).map_err(raise)
+    }
+
+    /// As with `threading`, a block may release the lock and acquire it again, as `threading.Condition` does.
+    #[inline]
+    fn leave(&self, py: Python, skipped: usize) -> PyResult<()> {
+        match self.plain.get().leave(py, skipped)? {
+            Some(hold) if !hold.get().was_taken_from_block() => false,
+            Some(_) => acquired::release(&self.handles, Some(Thread::current())),
+            None => acquired::release(&self.handles, None),
         };
-        Ok(Request::new(&self.pool, terms))
+        Ok(())
+    }
+
+    fn hold_of_a_block(&self, py: Python, is_wanted: fn(&Hold) -> bool) -> Option<Py<Hold>> {
+        self.plain.get().blocks.find(|hold| is_wanted(hold.get()).then(|| hold.clone_ref(py)))
     }
 }
 
@@ -53,82 +68,125 @@ impl Lock {
 impl Lock {
     #[new]
     #[pyo3(signature = (name, *, segment=None, patience=0.0))]
-    fn new(py: Python, name: String, segment: Option<String>, patience: f64) -> PyResult<Self> {
-        gme_shm::check_lock_name(name.as_bytes()).map_err(raise)?;
-        let segment = segment.map_or_else(gme_shm::default_segment, Ok).map_err(raise)?;
-        gme_shm::segment_path(&segment).map_err(raise)?;
-        let (patience, pool) = (seconds("patience", patience)?, Handles::of(segment, name));
-        let plain = Py::new(py, Request::new(&pool, Terms { patience, ..Terms::default() }))?;
-        Ok(Self { pool, patience, plain })
+    fn new(py: Python, name: Name, segment: Option<Name>, patience: f64) -> PyResult<Self> {
+        gme_shm::check_lock_name(name.text.as_bytes()).map_err(raise)?;
+        let patience = Patience(seconds("patience", patience)?);
+        let handles = Handles::of(clients::segment_name(segment)?, name.text);
+        let plain = Py::new(py, Request::new(&handles, Terms { patience, ..Terms::default() }))?;
+        Ok(Self { handles, plain })
     }
 
     #[getter]
     fn name(&self) -> &str {
-        &self.pool.name
+        &self.handles.name
     }
 
     #[getter]
     fn segment(&self) -> &str {
-        &self.pool.segment
+        &self.handles.segment
     }
 
     #[getter]
     fn patience(&self) -> f64 {
-        self.patience.as_secs_f64()
+        self.plain.get().terms.patience.0.as_secs_f64()
     }
 
     /// Ask to hold the lock with all who name the same session.
-    #[pyo3(signature = (name, timeout=None, *, limit=None, setup=false))]
+    #[pyo3(signature = (name, timeout=None, *, limit=None, setup=false, recover=None))]
     fn session(
         &self,
         name: &str,
         timeout: Option<f64>,
         limit: Option<i64>,
         setup: bool,
+        recover: Recover,
     ) -> PyResult<Request> {
-        self.request(Some(name), timeout, limit, setup)
+        Terms::new(Some(name), timeout, limit, setup, recover).map(|terms| self.request(terms))
     }
 
     /// Ask to hold the lock in the session named "shared".
-    #[pyo3(signature = (timeout=None, *, limit=None, setup=false))]
-    fn shared(&self, timeout: Option<f64>, limit: Option<i64>, setup: bool) -> PyResult<Request> {
-        self.request(Some("shared"), timeout, limit, setup)
+    #[pyo3(signature = (timeout=None, *, limit=None, setup=false, recover=None))]
+    fn shared(
+        &self,
+        timeout: Option<f64>,
+        limit: Option<i64>,
+        setup: bool,
+        recover: Recover,
+    ) -> PyResult<Request> {
+        self.session("shared", timeout, limit, setup, recover)
     }
 
     /// Ask to hold the lock alone.
-    #[pyo3(signature = (timeout=None, *, setup=false))]
-    fn exclusive(&self, timeout: Option<f64>, setup: bool) -> PyResult<Request> {
-        self.request(None, timeout, None, setup)
+    #[pyo3(signature = (timeout=None, *, setup=false, recover=None))]
+    fn exclusive(&self, timeout: Option<f64>, setup: bool, recover: Recover) -> PyResult<Request> {
+        Terms::new(None, timeout, None, setup, recover).map(|terms| self.request(terms))
+    }
+
+    /// Take the lock alone, as `threading.Lock.acquire` does, and say whether that was done in time.
+    #[pyo3(signature = (blocking=Truth(true), timeout=-1.0), text_signature = "($self, blocking=True, timeout=-1)")]
+    fn acquire(&self, py: Python, blocking: Truth, timeout: f64) -> PyResult<bool> {
+        let timeout = timeout_of(blocking.0, timeout)?;
+        let request = Bound::new(py, self.request(Terms { timeout, tie: Tie::Lock, ..Terms::default() }))?;
+        match Request::acquire(&request) {
+            Ok(hold) => acquired::keep(hold.extract(py)?),
+            // One that a signal handler raises, as a handler of SIGALRM often does, has a traceback.
+            Err(error) if error.is_instance_of::<PyTimeoutError>(py) && error.traceback(py).is_none() => {
+                return Ok(false);
+            }
+            Err(error) => return Err(error),
+        }
+        Ok(true)
+    }
+
+    /// Release the hold that `acquire`, or `with` on this object, has taken in any thread of this process.
+    fn release(&self, py: Python) -> PyResult<()> {
+        // A forked child may have a hold of its own beside the one that it inherited.
+        let in_block = self.hold_of_a_block(py, Hold::is_held);
+        if in_block.is_none() && acquired::release(&self.handles, None) {
+            return Ok(());
+        }
+        let hold = in_block.or_else(|| self.hold_of_a_block(py, Hold::is_open));
+        hold.map(|hold| hold.get().take_from_block()).ok_or_else(|| {
+            PyRuntimeError::new_err(format!("this process has not acquired lock {:?}", self.name()))
+        })
+    }
+
+    /// Whether any process holds the lock. It takes no turn, and leaves the holder-died mark alone.
+    fn locked(&self) -> PyResult<bool> {
+        self.handles.client()?.is_held(self.name()).map_err(raise)
     }
 
     /// Set the lock's batching window in seconds, for every process. None or 0 is strict order.
-    fn set_batch(&self, py: Python, window: Option<f64>) -> PyResult<()> {
+    fn set_batch(&self, window: Option<f64>) -> PyResult<()> {
         let window = window.map(|it| seconds("window", it)).transpose()?;
-        let mut attempt = Attempt::setting(&self.pool, Owner::current(None));
-        loop {
-            match attempt.begin_in_thread(py)?.0.set_batch(window) {
-                Err(Error::Forked | Error::Retired { .. }) => self.pool.close_idle(),
-                result => return result.map_err(raise),
-            }
-        }
+        self.configure(|raw| raw.set_batch(window))
     }
 
-    fn __enter__(&self, py: Python) -> PyResult<Py<Hold>> {
-        self.plain.get().__enter__(py)
+    fn __enter__(&self, py: Python) -> PyResult<Py<PyAny>> {
+        Request::__enter__(self.plain.bind(py))
     }
 
     #[pyo3(signature = (*_exception))]
-    fn __exit__(&self, _exception: &Bound<PyTuple>) {
-        self.plain.get()._leave(None);
+    fn __exit__(&self, py: Python, _exception: &Bound<PyTuple>) -> PyResult<()> {
+        self.leave(py, 0)
     }
 
     fn __aenter__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
-        Request::__aenter__(self.plain.bind(py).clone())
+        Request::__aenter__(self.plain.bind(py))
     }
 
-    #[pyo3(signature = (*exception))]
-    fn __aexit__<'py>(&self, exception: &Bound<'py, PyTuple>) -> PyResult<Bound<'py, PyAny>> {
-        self.plain.bind(exception.py()).call_method1("__aexit__", exception)
+    #[pyo3(signature = (*_exception))]
+    fn __aexit__<'py>(this: &Bound<'py, Self>, _exception: &Bound<PyTuple>) -> PyResult<Bound<'py, PyAny>> {
+        in_task("call_in_task", this, "_leave")
+    }
+
+    fn _leave(&self, py: Python) -> PyResult<()> {
+        self.leave(py, 1)
+    }
+
+    /// The hold that `release` would end.
+    fn _hold(&self, py: Python) -> Option<Py<Hold>> {
+        self.hold_of_a_block(py, Hold::is_held).or_else(|| acquired::find(py, &self.handles))
     }
 
     fn __getnewargs_ex__<'py>(&self, py: Python<'py>) -> PyResult<((&str,), Bound<'py, PyDict>)> {

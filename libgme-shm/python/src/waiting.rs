@@ -1,124 +1,170 @@
-//! Waiting as an asyncio task. `gme/_waiting.py` drives it.
-//!
-//! The library's one listening thread never takes the GIL. It rings a socket that the event loop watches.
+//! Waiting as a thread, as a greenlet of gevent's, or as an asyncio task. `gme/_schedulers.py` is the other half.
 
-use std::io::{Read, Write};
-use std::os::fd::{AsRawFd, RawFd};
-use std::os::unix::net::UnixStream;
+use std::future::poll_fn;
 use std::pin::Pin;
 use std::sync::{Arc, Mutex};
-use std::task::{Context, Poll, Wake, Waker};
+use std::task::{Context, Poll, Waker};
+use std::time::Duration;
 
 use gme_shm::{Error, RawLock};
+use pyo3::exceptions::PyTypeError;
+use pyo3::intern;
 use pyo3::prelude::*;
+use pyo3::types::PyTuple;
 
-use crate::attempt::Attempt;
-use crate::hold::Hold;
-use crate::locked;
-use crate::request::Request;
+use crate::doorbell::Doorbell;
+use crate::interpreter::{locked, python_half};
 
-/// Tells one event loop which of its tasks to poll.
-#[pyclass(frozen, module = "gme._native", name = "_Doorbell")]
-pub struct Doorbell(Arc<Wire>);
+/// A signal ends the main thread's sleep, but not one that comes just before it or goes to another thread.
+const SIGNAL_CHECK: Duration = Duration::from_millis(100);
 
-struct Wire {
-    near: UnixStream,
-    far: UnixStream,
-    /// The listening thread locks this without the GIL, so a forked child must not.
-    rung: Mutex<Vec<u64>>,
+/// How the caller of a request waits.
+pub enum Manner {
+    /// It is a plain call, which only gevent can suspend.
+    Call,
+    /// It is awaited. The slot takes what its task is to await before it polls again.
+    Task(Errand),
 }
 
-struct Button(Arc<Wire>, u64);
+type Errand = Arc<Mutex<Option<Py<PyAny>>>>;
+type Work = Pin<Box<dyn Future<Output = PyResult<Py<PyAny>>> + Send>>;
 
-impl Wake for Button {
-    fn wake(self: Arc<Self>) {
-        locked(&self.0.rung).push(self.1);
-        // A full socket is ringing already.
-        let _ = (&self.0.far).write(&[0]);
+/// Whether a plain call waits by letting other greenlets run.
+fn cooperates(py: Python) -> PyResult<bool> {
+    python_half(py)?.call_method0(intern!(py, "cooperates"))?.is_truthy()
+}
+
+/// Calls `step`, which may sleep for as long as it is told, until it returns `true`. Other threads, other greenlets
+/// and signal handlers run meanwhile. The outer error is Python's, and the inner is the library's.
+pub fn sleep_until(
+    py: Python,
+    mut step: impl FnMut(Duration) -> Result<bool, Error> + Send,
+) -> PyResult<Result<(), Error>> {
+    let (in_greenlet, mut longest, mut nap) = (cooperates(py)?, SIGNAL_CHECK, 0.0005_f64);
+    loop {
+        // The second look takes up a grant at once: getting the GIL back can take milliseconds.
+        match py.detach(|| Ok(!in_greenlet && step(longest)? || step(Duration::ZERO)?)) {
+            Ok(false) => py.check_signals()?,
+            done => return Ok(done.map(drop)),
+        }
+        if in_greenlet {
+            py.import("gevent")?.call_method1("sleep", (nap,))?;
+            nap = (nap * 2.0).min(0.02);
+        } else if longest == SIGNAL_CHECK && !python_half(py)?.call_method0("takes_signals")?.is_truthy()? {
+            longest = Duration::MAX;
+        }
     }
 }
 
-#[pymethods]
-impl Doorbell {
-    #[new]
-    fn new() -> PyResult<Self> {
-        let (near, far) = UnixStream::pair()?;
-        near.set_nonblocking(true)?;
-        far.set_nonblocking(true)?;
-        Ok(Self(Arc::new(Wire { near, far, rung: Mutex::default() })))
+impl Manner {
+    pub fn is_task(&self) -> bool {
+        matches!(self, Self::Task(_))
     }
 
-    fn fileno(&self) -> RawFd {
-        self.0.near.as_raw_fd()
+    /// Whether a wait is to be a future, and not a sleep of the thread.
+    pub fn yields(&self) -> PyResult<bool> {
+        Ok(self.is_task() || Python::attach(cooperates)?)
     }
 
-    /// The numbers rung since the last call.
-    fn answer(&self) -> Vec<u64> {
-        let _ = (&self.0.near).read(&mut [0; 4096]);
-        std::mem::take(&mut locked(&self.0.rung))
+    /// Waits for a pending request. An exception, like a cancellation, drops the handle and so withdraws it.
+    pub async fn wait(&self, raw: &mut RawLock) -> PyResult<Result<(), Error>> {
+        match self.yields()? {
+            true => Ok(raw.entered().await),
+            false => Python::attach(|py| sleep_until(py, |longest| raw.wait(longest))),
+        }
+    }
+
+    /// Calls a function of the program's, and awaits what it returns if that is awaitable.
+    pub async fn call(&self, function: &Py<PyAny>, argument: Option<&Py<PyAny>>) -> PyResult<()> {
+        let awaitable = Python::attach(|py| {
+            let result = function.bind(py).call1(PyTuple::new(py, argument)?)?;
+            PyResult::Ok(result.hasattr("__await__")?.then(|| result.unbind()))
+        })?;
+        match (awaitable, self) {
+            (None, _) => return Ok(()),
+            (Some(awaitable), Self::Task(errand)) => *locked(errand) = Some(awaitable),
+            (Some(awaitable), Self::Call) => {
+                // A coroutine that is not closed warns that it was never awaited.
+                let _ = Python::attach(|py| awaitable.call_method0(py, "close"));
+                return Err(PyTypeError::new_err("a recovery that must be awaited needs async with"));
+            }
+        }
+        // The task polls again only if the errand succeeds.
+        let mut answers = [Poll::Pending, Poll::Ready(Ok(()))].into_iter();
+        poll_fn(|_| answers.next().unwrap_or(Poll::Pending)).await
+    }
+
+    /// Only for a task.
+    pub async fn nap(&self, span: Duration) -> PyResult<()> {
+        let (sleep, seconds) = Python::attach(|py| {
+            let seconds = span.as_secs_f64().into_pyobject(py)?.into_any().unbind();
+            PyResult::Ok((py.import("asyncio")?.getattr("sleep")?.unbind(), seconds))
+        })?;
+        self.call(&sleep, Some(&seconds)).await
     }
 }
 
-type Entry = Pin<Box<dyn Future<Output = (RawLock, Result<(), Error>)> + Send>>;
+/// Runs the work of a plain call to its end.
+#[inline]
+pub fn finish(py: Python, mut work: Work) -> PyResult<Py<PyAny>> {
+    match work.as_mut().poll(&mut Context::from_waker(Waker::noop())) {
+        Poll::Ready(result) => result,
+        Poll::Pending => {
+            let pending = Pending::new(work, Errand::default());
+            python_half(py)?.call_method1(intern!(py, "finish_in_greenlet"), (pending,)).map(Bound::unbind)
+        }
+    }
+}
 
-/// A task's request.
+/// A request that a task or a greenlet drives.
 #[pyclass(module = "gme._native", name = "_Pending")]
 pub struct Pending {
-    request: Py<Request>,
-    attempt: Attempt,
     /// The mutex only makes it `Sync`.
-    entry: Mutex<Option<Entry>>,
+    work: Mutex<Option<Work>>,
+    errand: Errand,
 }
 
 impl Pending {
-    pub fn new(request: Py<Request>, attempt: Attempt) -> Self {
-        Self { request, attempt, entry: Mutex::default() }
+    fn new(work: Work, errand: Errand) -> Self {
+        Self { work: Mutex::new(Some(work)), errand }
     }
 
-    fn begin(&mut self) -> PyResult<Option<Entry>> {
-        let Some((mut raw, sponsor)) = self.attempt.begin()? else { return Ok(None) };
-        let terms = self.attempt.terms.clone();
-        Ok(Some(Box::pin(async move {
-            let answer = raw.acquire_async(terms.request(sponsor)).await;
-            (raw, answer)
-        })))
+    pub fn for_task(work: impl FnOnce(Manner) -> Work) -> Self {
+        let errand = Errand::default();
+        Self::new(work(Manner::Task(Arc::clone(&errand))), errand)
     }
 }
 
 #[pymethods]
 impl Pending {
-    /// The hold, or `None`: then either the request is `queued` and `number` will be rung, or it must `reconnect`.
-    fn poll(&mut self, py: Python, bell: Option<&Doorbell>, number: u64) -> PyResult<Option<Py<Hold>>> {
-        let waker = bell.map(|bell| Waker::from(Arc::new(Button(Arc::clone(&bell.0), number))));
-        let mut context = Context::from_waker(waker.as_ref().unwrap_or(Waker::noop()));
-        loop {
-            let begun = locked(&self.entry).take();
-            let Some(mut entry) = begun.map_or_else(|| self.begin(), |it| Ok(Some(it)))? else {
-                return Ok(None);
-            };
-            let Poll::Ready((raw, answer)) = entry.as_mut().poll(&mut context) else {
-                *locked(&self.entry) = Some(entry);
-                return Ok(None);
-            };
-            if let Some(hold) = self.attempt.conclude(raw, answer)? {
-                return self.request.get().start_block(py, self.attempt.owner, hold).map(Some);
+    /// The hold, or `None`: then either there is an errand, or `number` will be rung.
+    fn poll(&mut self, bell: Option<&Doorbell>, number: u64) -> PyResult<Option<Py<PyAny>>> {
+        let waker = bell.map(|bell| bell.waker(number));
+        let Some(mut work) = locked(&self.work).take() else { return Ok(None) };
+        match work.as_mut().poll(&mut Context::from_waker(waker.as_ref().unwrap_or(Waker::noop()))) {
+            Poll::Ready(result) => result.map(Some),
+            Poll::Pending => {
+                *locked(&self.work) = Some(work);
+                Ok(None)
             }
         }
     }
 
-    #[getter]
-    fn queued(&self) -> bool {
-        locked(&self.entry).is_some()
+    fn has_errand(&self) -> bool {
+        locked(&self.errand).is_some()
     }
 
-    /// Blocks, so it is for an executor's thread.
-    fn reconnect(&mut self, py: Python) -> PyResult<()> {
-        self.attempt.reconnect(py)
+    fn take_errand(&self) -> Option<Py<PyAny>> {
+        locked(&self.errand).take()
     }
 
     /// Withdraws the request, or gives back a grant that raced with this call.
     fn cancel(&mut self) {
-        self.entry = Mutex::default();
-        self.attempt.give_up();
+        self.work = Mutex::default();
+    }
+
+    #[staticmethod]
+    fn new_doorbell() -> PyResult<Doorbell> {
+        Ok(Doorbell::new()?)
     }
 }

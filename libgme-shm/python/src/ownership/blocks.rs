@@ -1,0 +1,71 @@
+//! The open blocks of one context manager. `__exit__` is not told which of them it ends.
+
+use std::sync::Mutex;
+
+use pyo3::prelude::*;
+
+use super::frame::Frame;
+use super::origin::{Origin, Relation, Trace, entrance};
+use crate::interpreter::locked;
+
+/// Oldest first, each with its hold.
+pub struct Blocks<H>(Mutex<Vec<(Origin, H)>>);
+
+impl<H> Default for Blocks<H> {
+    fn default() -> Self {
+        Self(Mutex::default())
+    }
+}
+
+impl<H> Blocks<H> {
+    pub fn open(&self, origin: Origin, hold: H) {
+        locked(&self.0).push((origin, hold));
+    }
+
+    /// Looks through the holds, newest first.
+    pub fn find<T>(&self, pick: impl FnMut(&H) -> Option<T>) -> Option<T> {
+        locked(&self.0).iter().rev().map(|(_, hold)| hold).find_map(pick)
+    }
+
+    /// Takes out the block that the caller is leaving, through `skipped` frames of this package.
+    #[inline]
+    pub fn close(&self, py: Python, skipped: usize, has_ended: impl Fn(&H) -> bool) -> PyResult<Option<H>> {
+        let mut blocks = locked(&self.0);
+        if blocks.len() <= 1 {
+            return Ok(blocks.pop().map(|(_, hold)| hold));
+        }
+        drop(blocks);
+        let frame = Frame::current(py, skipped);
+        // A statement in a method such as `__enter__` is its own entrance, though the exit cannot tell so.
+        let direct: Vec<_> = frame.iter().map(Frame::address).collect();
+        if let Some(hold) = self.close_statement(&direct) {
+            return Ok(Some(hold));
+        }
+        let (mut exit, last) = entrance(frame)?;
+        exit.extend(last.map(|frame| frame.address()));
+        match self.close_statement(&exit) {
+            Some(hold) => Ok(Some(hold)),
+            None => Ok(self.close_likeliest(&exit, &Trace::here(py, skipped)?, has_ended)),
+        }
+    }
+
+    /// The statements of one frame end in the reverse of their order.
+    fn close_statement(&self, exit: &[usize]) -> Option<H> {
+        let mut blocks = locked(&self.0);
+        let position = blocks.iter().rposition(|(origin, _)| origin.entrance() == (exit, true))?;
+        Some(blocks.remove(position).1)
+    }
+
+    /// Where the signs leave several blocks, one whose hold has ended goes first. The holds are all on the same terms,
+    /// so a wrong choice then keeps the lock too long, and never leaves a block without it.
+    fn close_likeliest(&self, exit: &[usize], here: &Trace, has_ended: impl Fn(&H) -> bool) -> Option<H> {
+        let mut blocks = locked(&self.0);
+        let position = (0..blocks.len()).max_by_key(|&position| {
+            let (origin, hold) = &blocks[position];
+            let (entry, is_statement) = origin.entrance();
+            let same_relays = entry.iter().zip(exit).take_while(|(a, b)| a == b).count();
+            (!is_statement, same_relays, here.relation(origin) == Relation::Inside, has_ended(hold))
+        })?;
+        Some(blocks.remove(position).1)
+    }
+}

@@ -1,0 +1,86 @@
+//! What the caller asked for, checked.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use gme_shm::{RawLock, Request};
+use pyo3::exceptions::{PyTypeError, PyValueError};
+use pyo3::prelude::*;
+
+use crate::errors::{raise, seconds};
+
+#[derive(Clone, Default)]
+pub struct Terms {
+    pub session: Option<Arc<str>>,
+    pub timeout: Option<Duration>,
+    pub limit: Option<u32>,
+    pub setup: bool,
+    pub recover: Option<Arc<Py<PyAny>>>,
+    pub patience: Patience,
+    pub tie: Tie,
+}
+
+/// How a request and its hold bear on the others of the process.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Tie {
+    #[default]
+    Caller,
+    /// `Lock.acquire`, which like `threading`'s may wait for a release by any thread or signal handler.
+    Lock,
+    /// For the classes that are built on requests, and keep their own account of who holds them.
+    Nobody,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Patience(pub Duration);
+
+impl Patience {
+    pub fn apply(self, raw: &mut RawLock) {
+        raw.set_patience(self.0);
+    }
+}
+
+impl Terms {
+    pub fn new(
+        session: Option<&str>,
+        timeout: Option<f64>,
+        limit: Option<i64>,
+        setup: bool,
+        recover: Option<Bound<PyAny>>,
+    ) -> PyResult<Self> {
+        if let Some(limit) = limit.filter(|&limit| limit < 1) {
+            return Err(PyValueError::new_err(format!("limit must be at least 1, not {limit}")));
+        }
+        if let Some(recover) = recover.as_ref().filter(|it| !it.is_callable()) {
+            return Err(PyTypeError::new_err(format!("recover must be a function, not {recover:?}")));
+        }
+        Ok(Self {
+            session: session.map(session_name).transpose()?,
+            timeout: optional_timeout(timeout)?,
+            limit: limit.map(|limit| limit.try_into().unwrap_or(u32::MAX)),
+            setup,
+            recover: recover.map(|it| Arc::new(it.unbind())),
+            ..Self::default()
+        })
+    }
+
+    pub fn request(&self) -> Request<'_> {
+        let mut request = Request::named(self.session.as_deref().map(str::as_bytes));
+        request = self.timeout.map_or(request, |timeout| request.timeout(timeout));
+        request = self.limit.map_or(request, |limit| request.limit(limit));
+        if self.setup { request.with_setup() } else { request }
+    }
+
+    pub fn is_try(&self) -> bool {
+        self.timeout == Some(Duration::ZERO)
+    }
+}
+
+pub fn session_name(name: &str) -> PyResult<Arc<str>> {
+    gme_shm::check_session_name(name.as_bytes()).map(Arc::from).map_err(raise)
+}
+
+/// -1 is how `threading` and `filelock` spell no timeout.
+pub fn optional_timeout(timeout: Option<f64>) -> PyResult<Option<Duration>> {
+    timeout.filter(|&it| it != -1.0).map(|it| seconds("timeout", it)).transpose()
+}
