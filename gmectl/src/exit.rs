@@ -1,9 +1,11 @@
 //! Exit codes, and how an error becomes one. The numbers are those of sysexits.h, as in flock(1).
 
-use std::io;
+use std::io::{self, Write};
 use std::process::ExitCode;
 
+use clap::error::ContextValue;
 use gme_shm::Error;
+use gme_shm::status::Plain;
 
 use crate::output;
 
@@ -37,8 +39,25 @@ pub fn report(error: &anyhow::Error) -> ExitCode {
 
 /// Prints what the parser has to say, which may be the help that was asked for.
 pub fn report_usage(error: &clap::Error) -> ExitCode {
-    let _ = error.print();
+    let is_risky = std::env::args_os().any(|word| word.to_string_lossy().chars().any(Plain::escapes));
+    let _ = match (is_risky, error.use_stderr()) {
+        (false, _) => error.print(),
+        (true, true) => io::stderr().write_all(defused(error).as_bytes()),
+        (true, false) => io::stdout().write_all(defused(error).as_bytes()),
+    };
     if error.use_stderr() { USAGE.into() } else { ExitCode::SUCCESS }
+}
+
+/// The parser quotes the arguments as they are. This is its message with those escaped, and with no colour.
+fn defused(error: &clap::Error) -> String {
+    let mut text = error.render().ansi().to_string();
+    for (_, value) in error.context() {
+        if let ContextValue::String(word) = value {
+            // With the end of its colour, since a bare line end or escape would match the parser's own.
+            text = text.replace(&format!("{word}\x1b[0m"), &format!("{}\x1b[0m", Plain(word)));
+        }
+    }
+    output::harmless(&clap::builder::StyledStr::from(text).to_string())
 }
 
 fn code_of(error: &Error) -> u8 {

@@ -5,6 +5,7 @@ use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
 
 use anstyle::Style;
+use gme_shm::status::Plain;
 
 /// Whether what goes to a stream is coloured.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,5 +28,10 @@ impl Colour {
 /// Says something on stderr, in one write so that the lines of several processes do not mix.
 pub fn note(message: impl Display) {
     let name = Colour::of(&io::stderr()).paint(Style::new().bold(), "gmectl:");
-    let _ = io::stderr().write_all(format!("{name} {message}\n").as_bytes());
+    let _ = io::stderr().write_all(format!("{name} {}\n", harmless(&message.to_string())).as_bytes());
+}
+
+/// `text` with an escape for each character that could drive a terminal, but for the ends of its lines.
+pub fn harmless(text: &str) -> String {
+    text.split('\n').map(|line| Plain(line).to_string()).collect::<Vec<_>>().join("\n")
 }

@@ -2,7 +2,7 @@
 
 #[derive(clap::Args)]
 pub struct Segment {
-    /// Use /dev/shm/gme.NAME [default: $GME_SEGMENT, else system where /etc/gme/gmed.toml exists, else user-UID]
+    /// Use /dev/shm/gme.NAME, or with a slash that file [default: $GME_SEGMENT, else system where /etc/gme/gmed.toml exists, else user-UID]
     #[arg(long, global = true, value_name = "NAME", display_order = 100)]
     segment: Option<String>,
 }
@@ -12,11 +12,10 @@ impl Segment {
         self.segment.is_some()
     }
 
-    /// The name that was given, or the default.
+    /// The name that was given, or the default. A path is absolute, since a command may change its directory.
     pub fn name(&self) -> gme_shm::Result<String> {
-        match &self.segment {
-            Some(name) => gme_shm::segment_path(name).map(|_| name.clone()),
-            None => gme_shm::default_segment(),
-        }
+        let name = self.segment.clone().map_or_else(gme_shm::default_segment, Ok)?;
+        let path = gme_shm::segment_path(&name)?;
+        Ok(if name.contains('/') { path.to_string_lossy().into() } else { name })
     }
 }

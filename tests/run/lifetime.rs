@@ -5,29 +5,22 @@ use std::process::Command;
 use gme_tests::{Process, seccomp, wait_for, wait_until};
 use nix::sys::signal::Signal::SIGKILL;
 
-use crate::support::{HOLD, Stage, assert_ended, printed_pid, send, stat, wait_for_end};
+use crate::support::{HOLD, Stage, assert_ended, helper_of, kill_run, printed_pid, send, stat, wait_for_end};
 
 /// Leaves behind a process that lasts until the input ends, and says so when it has gone.
 const LEAVE_BEHIND: &str = "exec 9<&0; (read -r _ <&9; echo gone) &";
 
-fn keeper_of(run: &Process) -> u32 {
-    let is_keeper = |pid: &u32| stat(*pid).is_some_and(|it| it.1 == "gme-keeper" && it.2 == run.pid());
-    wait_for("the keeper", || {
-        let entries = std::fs::read_dir("/proc").unwrap().flatten();
-        entries.filter_map(|entry| entry.file_name().to_str()?.parse().ok()).find(is_keeper)
-    })
+fn kill_helper(run: &Process, name: &str) {
+    let helper = helper_of(run, name);
+    send(helper, SIGKILL);
+    wait_for_end(helper);
 }
 
-/// Unlike `Process::kill`, this leaves the command's input open.
-fn kill_run(run: &mut Process) {
-    run.signal(SIGKILL);
-    wait_until("the run to die", || run.status().is_some());
-}
-
-/// The keeper alone holds the lock here, since the command gets no descriptor.
+/// The keeper alone holds the lock here.
 fn outlives_its_run(stage: &Stage, command: &mut Command) {
     let mut run = Process::spawn(command);
-    let (child, keeper) = (printed_pid(&run), keeper_of(&run));
+    let (child, keeper) = (printed_pid(&run), helper_of(&run, "gme-keeper"));
+    kill_helper(&run, "gme-sentinel");
     kill_run(&mut run);
     wait_until("the keeper to close its descriptors and sleep", || {
         let open = std::fs::read_dir(format!("/proc/{keeper}/fd")).expect("the keeper lives").count();
@@ -66,9 +59,7 @@ fn it_outlives_a_killed_run_on_an_old_kernel() {
 fn it_outlives_the_keeper_too_but_passes_to_no_background_process() {
     let stage = Stage::new();
     let (mut run, child) = stage.start("", &format!("{LEAVE_BEHIND} exec sh -c '{HOLD}'"));
-    let keeper = keeper_of(&run);
-    send(keeper, SIGKILL);
-    wait_for_end(keeper);
+    kill_helper(&run, "gme-keeper");
     kill_run(&mut run);
     assert!(!stage.is_free());
     send(child, SIGKILL);
@@ -80,19 +71,31 @@ fn it_outlives_the_keeper_too_but_passes_to_no_background_process() {
 fn it_ends_with_the_command_and_leaves_no_keeper() {
     let stage = Stage::new();
     let (mut run, child) = stage.start("", &format!("trap 'exit 0' USR1; {LEAVE_BEHIND} echo $$; wait"));
-    let keeper = keeper_of(&run);
+    let helpers = ["gme-keeper", "gme-sentinel"].map(|name| helper_of(&run, name));
     send(child, nix::sys::signal::Signal::SIGUSR1);
     assert!(wait_for("the run to end", || run.status()).success());
     assert!(stage.is_free() && !stage.holder_died());
     assert!(!run.stdout().contains("gone"));
-    assert_eq!(stat(keeper), None);
+    assert_eq!(helpers.map(stat), [None, None]);
 }
 
 #[test]
-fn the_command_gets_one_descriptor_which_cannot_write() {
+fn the_command_is_killed_with_the_last_process_that_keeps_its_lock() {
     let stage = Stage::new();
-    let script = "find /proc/$$/fd -lname '/dev/shm/*' -printf '%M\n' 2>/dev/null; :";
-    assert_ended(&stage.run("", script), 0, "lr-x------\n");
+    let (mut run, child) = stage.start("", HOLD);
+    ["gme-keeper", "gme-sentinel"].into_iter().for_each(|name| kill_helper(&run, name));
+    assert!(!stage.is_free() && stat(child).is_some_and(|it| it.0 != 'Z'));
+    kill_run(&mut run);
+    wait_for_end(child);
+    wait_until("the lock to be free", || stage.is_free());
+}
+
+#[test]
+fn the_command_gets_no_descriptor_of_the_segment() {
+    let stage = Stage::new();
+    let script =
+        r"find /proc/$$/fd -lname '/dev/shm*' -printf '%l\n' -o -name 40 -printf '%Y\n' 2>/dev/null; :";
+    assert_ended(&stage.run("", script), 0, "p\n");
     assert_ended(&stage.run("-o", script), 0, "");
 }
 

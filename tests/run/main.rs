@@ -1,6 +1,8 @@
 //! `gmectl run`, and the subcommands around it, as a user meets them.
 
+mod children;
 mod lifetime;
+mod namespaces;
 mod nesting;
 mod policies;
 mod retirement;

@@ -1,12 +1,12 @@
 //! Signals that a process sends.
 
-use std::os::unix::process::ExitStatusExt;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::Command;
 
-use gme_tests::{Process, built, wait_for};
-use nix::sys::signal::Signal::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGWINCH};
+use gme_tests::{Process, built, wait_for, wait_until};
+use nix::sys::signal::Signal::{SIGCONT, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGWINCH};
 
-use crate::support::{HOLD, Stage, assert_ended, on, printed_pid};
+use crate::support::{HOLD, Stage, assert_ended, helper_of, on, printed_pid, send, stat};
 
 /// Prints its pid, then the name of each signal that it gets, and exits with 7 on SIGTERM. It polls, since a shell
 /// may sleep through a signal that comes just before a `read`.
@@ -25,6 +25,56 @@ fn they_are_forwarded_and_the_lock_is_kept() {
     run.signal(SIGTERM);
     assert_eq!(run.finish().status.code(), Some(7));
     assert!(!stage.holder_died());
+}
+
+/// How often the command of a run, in a group of its own, gets the SIGHUP that `sender` sends. That is given the pids
+/// of the run, its keeper, its sentinel and the command.
+fn hang_ups(command: &mut Command, sender: impl Fn([u32; 4])) -> usize {
+    let mut run = Process::spawn(command.process_group(0));
+    let child = printed_pid(&run);
+    let pids = [run.pid(), helper_of(&run, "gme-keeper"), helper_of(&run, "gme-sentinel"), child];
+    // With the run stopped, a second SIGHUP could not merge with the first.
+    run.stop();
+    sender(pids);
+    wait_until("the command to take its signal", || {
+        std::fs::read_to_string(format!("/proc/{child}/status"))
+            .unwrap()
+            .contains("ShdPnd:\t0000000000000000")
+    });
+    send(child, SIGUSR1);
+    run.wait_for_stdout("USR1");
+    run.signal(SIGCONT);
+    run.signal(SIGUSR2);
+    run.wait_for_stdout("USR2");
+    run.stdout().matches("HUP").count()
+}
+
+fn to_the_group([run, ..]: [u32; 4]) {
+    nix::sys::signal::killpg(nix::unistd::Pid::from_raw(run as i32), SIGHUP).unwrap();
+}
+
+#[test]
+fn one_for_the_group_or_for_each_process_reaches_the_command_once() {
+    let stage = Stage::new();
+    let setup = ["run", "--session", "a", "--setup", ECHO_SIGNALS, "setting-up", "true"];
+    assert_eq!(hang_ups(&mut stage.gmectl(&setup), to_the_group), 1);
+    let command = || stage.command("-s", ECHO_SIGNALS);
+    assert_eq!(hang_ups(&mut command(), to_the_group), 1);
+    assert_eq!(hang_ups(&mut command(), |all| all.into_iter().for_each(|pid| send(pid, SIGHUP))), 1);
+    let mut apart = stage.gmectl(&["run", "apart", "setsid", "sh", "-c", ECHO_SIGNALS]);
+    assert_eq!(hang_ups(&mut apart, to_the_group), 1);
+}
+
+#[test]
+fn one_for_all_that_have_the_runs_command_line_is_passed_on() {
+    let stage = Stage::new();
+    let line = |pid: u32| std::fs::read(format!("/proc/{pid}/cmdline")).unwrap();
+    let by_line = |all: [u32; 4]| {
+        wait_until("the sentinel's own line", || line(all[2]).starts_with(b"gme-sentinel\0\0"));
+        all.into_iter().filter(|&pid| line(pid) == line(all[0])).for_each(|pid| send(pid, SIGHUP));
+        assert_eq!(stat(all[0]).unwrap().0, 'T');
+    };
+    assert_eq!(hang_ups(&mut stage.command("", ECHO_SIGNALS), by_line), 1);
 }
 
 #[test]

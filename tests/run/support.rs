@@ -119,3 +119,18 @@ pub fn assert_refused(output: &Output, code: i32, cause: &str) {
     assert_ended(output, code, "");
     assert!(output.stderr.contains(cause), "{cause:?} is not in {output:?}");
 }
+
+/// The child of `run` that has this name.
+pub fn helper_of(run: &Process, name: &str) -> u32 {
+    let is_it = |pid: &u32| stat(*pid).is_some_and(|it| it.1 == name && it.2 == run.pid());
+    wait_for(name, || {
+        let entries = std::fs::read_dir("/proc").unwrap().flatten();
+        entries.filter_map(|entry| entry.file_name().to_str()?.parse().ok()).find(is_it)
+    })
+}
+
+/// Unlike `Process::kill`, this leaves the command's input open.
+pub fn kill_run(run: &mut Process) {
+    run.signal(Signal::SIGKILL);
+    wait_until("the run to die", || run.status().is_some());
+}

@@ -13,6 +13,7 @@ fn the_exit_code_is_the_commands() {
     let stage = Stage::new();
     assert_ended(&stage.run("", "echo out"), 0, "out\n");
     assert_ended(&stage.run("", "exit 255"), 255, "");
+    assert_ended(&stage.run("", "kill -PIPE $$"), 141, "");
     assert!(!stage.holder_died());
     assert_ended(&stage.run("", "kill -TERM $$"), 143, "");
     assert!(stage.holder_died());
@@ -74,13 +75,54 @@ fn wrong_usage_is_named_before_the_segment_is_looked_for() {
         (&["run", "--patience", "soon", "L", "true"], "500ms"),
         (&["run", "-E", "256", "L", "true"], "0..=255"),
         (&["run", "--limit", "0", "L", "true"], "from 1"),
-        (&["run", "--segment", "a/b", "L", "true"], "slash"),
         (&["set", "L", "--batch", "-5s"], "negative"),
+        (&["set", "L", "--batch", "99999999999h"], "584 years"),
+        (&["run", "--patience", "1000y", "L", "true"], "584 years"),
         (&["set", "", "--batch", "5s"], "lock name is empty"),
     ] {
         assert_refused(&Process::run(on(missing.name(), built::gmectl()).args(arguments)), 64, cause);
     }
     assert_refused(&Process::run(&mut run_on(missing.name(), "", "echo ran")), 66, "does not exist");
+}
+
+#[test]
+fn an_error_never_repeats_an_escape_character() {
+    let missing = SegmentName::unique();
+    for word in ["\x1b]0;x\x07", "\x1b", "\u{9b}2J", "a\rb", "a\nb"] {
+        let flag = format!("--{word}");
+        let lines: [&[&str]; 6] = [
+            &["run", "-w", word, "L", "true"],
+            &["run", "-E", word, "L", "true"],
+            &["run", &flag, "L", "true"],
+            &["set", "L", "--open-sessions", word],
+            &["--segment", word, "run", "L", "true"],
+            &[word],
+        ];
+        for line in lines {
+            let mut command = on(missing.name(), built::gmectl());
+            let said = Process::run(command.args(line).env_remove("NO_COLOR")).stderr;
+            assert!(
+                !said.contains(word) && !said.contains(|it: char| it.is_control() && it != '\n'),
+                "{said:?}"
+            );
+            assert!(said.contains('\\') || said.contains("control"), "{said:?}");
+        }
+    }
+}
+
+#[test]
+fn a_line_needs_no_login_shell() {
+    let stage = Stage::new();
+    let run =
+        |shell: &str, words: &[&str]| Process::run(stage.gmectl(&["run"]).args(words).env("SHELL", shell));
+    for (shell, session) in
+        ["/usr/sbin/nologin", "/bin/false", "/no/such/sh", "/bin/sync", ""].iter().zip(1..)
+    {
+        let words = ["--session", &session.to_string(), "--setup", "echo ready", "L", "true"];
+        assert_ended(&run(shell, &words), 0, "ready\n");
+    }
+    assert_ended(&run("/sbin/nologin", &["L", "-c", "echo ran"]), 0, "ran\n");
+    assert_ended(&run("/bin/bash", &["-s", "--setup", "echo $BASH", "L", "true"]), 0, "/bin/bash\n");
 }
 
 #[test]
@@ -138,6 +180,9 @@ fn only_a_success_that_was_told_of_a_death_clears_the_mark() {
     assert_ended(&stage.run("-s", "kill -KILL $$"), 137, "");
     assert!(unaware.finish().status.success());
     assert_ended(&stage.run("", "echo $GME_HOLDER_DIED; exit 1"), 1, "1\n");
+    for reader in ["-s", "--session shared"] {
+        assert_ended(&stage.run(reader, "echo $GME_HOLDER_DIED"), 0, "1\n");
+    }
     assert_ended(&stage.run("", "echo $GME_HOLDER_DIED"), 0, "1\n");
     assert_ended(&stage.run("", "echo $GME_HOLDER_DIED"), 0, "\n");
 }

@@ -1,9 +1,8 @@
-//! Getting the lock: in the queue, beside an enclosing run, or on the successor of a retired segment.
+//! Getting the lock: in the queue, or beside an enclosing run.
 
 use std::io::{self, IsTerminal};
 use std::time::Duration;
 
-use gme_shm::command::{daemon_has_name, may_be_nested};
 use gme_shm::{Client, Error, RawLock, Request, Retirement};
 
 use super::{Run, Stop, notice};
@@ -13,8 +12,6 @@ use crate::output::note;
 /// After this long a terminal is told why nothing happens. It also bounds each sleep, in case a signal came just
 /// before it.
 const SILENCE: Duration = Duration::from_secs(1);
-/// How often a retired segment is looked at. Nothing announces its successor.
-const POLL: Duration = Duration::from_millis(50);
 
 /// One effort to get the lock. What only a wait needs is set up when there is one.
 struct Attempt<'a> {
@@ -43,7 +40,7 @@ impl Run<'_> {
     }
 
     fn open(&self) -> gme_shm::Result<RawLock> {
-        let mut lock = Client::connect_to(&self.segment)?.open_raw(self.lock)?;
+        let mut lock = Client::attach(&self.segment)?.open_raw(self.lock)?;
         lock.set_command(&self.command.label(), None)?;
         lock.set_patience(self.args.patience.unwrap_or_default());
         Ok(lock)
@@ -71,24 +68,14 @@ impl Run<'_> {
 
 impl Attempt<'_> {
     fn acquire(&mut self) -> Result<RawLock, Stop> {
-        let mut opened = self.run.open();
-        loop {
-            let (error, old) = match opened {
-                Ok(mut lock) => match self.enter(&mut lock)? {
-                    Ok(()) => return Ok(lock),
-                    Err(error) => (error, Some(lock)),
-                },
-                Err(error) => (error, None),
-            };
-            opened = match error {
-                Error::Timeout => return Err(self.run.give_up()),
-                Error::Retired { .. } => self.reopen(error, old.as_ref())?,
-                _ => return Err(error.into()),
-            };
+        let mut lock = self.run.open()?;
+        match self.enter(&mut lock)? {
+            Err(Error::Timeout) => Err(self.run.give_up()),
+            entered => Ok(entered.map(|()| lock)?),
         }
     }
 
-    /// The inner error is the lock's answer, which may yet be got around.
+    /// The inner error is the lock's answer.
     fn enter(&mut self, lock: &mut RawLock) -> Result<gme_shm::Result<()>, Stop> {
         let mut sponsor = None;
         let mut entered = loop {
@@ -97,7 +84,7 @@ impl Attempt<'_> {
                 answer => answer,
             };
             // Only a request that has to wait pays for the search.
-            if !matches!(entered, Ok(false) | Err(Error::Timeout)) {
+            if !matches!(entered, Ok(false) | Err(Error::Timeout | Error::Deadlock { .. })) {
                 break entered;
             }
             match self.run.sponsor(lock)? {
@@ -106,52 +93,18 @@ impl Attempt<'_> {
             }
             lock.cancel();
         };
+        let mut told_deleted = false;
         while let Ok(false) = entered {
+            if lock.awaits_segment() == Some(Retirement::Deleted)
+                && !std::mem::replace(&mut told_deleted, true)
+            {
+                note(format_args!("segment {:?} {}", self.run.segment, Retirement::Deleted));
+            }
             self.explain(|| notice::waiting(lock));
             let silence = SILENCE.checked_sub(self.run.started.elapsed()).unwrap_or(SILENCE);
             entered = self.interruptibly(|| lock.wait(silence))?;
         }
         Ok(entered.map(drop))
-    }
-
-    /// Opens the lock on the segment that follows a retired one, once nobody can be inside the old lock.
-    fn reopen(&mut self, retired: Error, old: Option<&RawLock>) -> Result<gme_shm::Result<RawLock>, Stop> {
-        let run = self.run;
-        let has_daemon = || daemon_has_name(&run.segment);
-        let is_away = |error: &Error| matches!(error, Error::NoSegment { .. } | Error::Retired { .. });
-        let look = || Client::inspect(&run.segment)?.check();
-        while has_daemon() && look().is_err_and(|error| is_away(&error)) {
-            // The daemon waits for every holder, and so for any run around this one.
-            if may_be_nested() {
-                return Err(retired.into());
-            }
-            self.pause(|| "waiting for gmed to replace the segment, once its holders have left".into())?;
-        }
-        match run.open() {
-            Err(error) if is_away(&error) && !has_daemon() => Err(retired.into()),
-            opened => {
-                // With no daemon, nobody else keeps the new segment's holders apart from the old one's.
-                if let Some(old) = old.filter(|old| opened.is_ok() && old.has_holders()) {
-                    if old.enclosing_holder().is_some() {
-                        return Err(retired.into());
-                    }
-                    note(format_args!("segment {:?} {}", run.segment, Retirement::Deleted));
-                    while old.has_holders() {
-                        self.pause(|| "waiting for the deleted segment's holders to leave".into())?;
-                    }
-                }
-                Ok(opened)
-            }
-        }
-    }
-
-    fn pause(&mut self, reason: impl FnOnce() -> String) -> Result<(), Stop> {
-        let span = self.run.time_left().map_or(POLL, |left| left.min(POLL));
-        if span.is_zero() {
-            return Err(self.run.give_up());
-        }
-        self.explain(|| Some(reason()));
-        self.interruptibly(|| std::thread::sleep(span))
     }
 
     /// Gives the reason for a long wait, once.

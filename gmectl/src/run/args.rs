@@ -44,7 +44,7 @@ pub struct Args {
 
     /// Fail if the lock is not had within TIME
     #[arg(short, long, visible_alias = "timeout", value_name = "TIME")]
-    #[arg(value_parser = time::parse, allow_hyphen_values = true)]
+    #[arg(value_parser = time::parse_unbounded, allow_hyphen_values = true)]
     wait: Option<Duration>,
 
     /// The exit code for a conflict or timeout
@@ -126,6 +126,6 @@ impl Args {
     }
 
     pub fn setup(&self) -> Option<Job> {
-        self.setup.as_ref().map(|line| Job::shell(line).pass_descriptor(!self.close))
+        self.setup.as_ref().map(|line| Job::any_shell(line).pass_descriptor(!self.close))
     }
 }

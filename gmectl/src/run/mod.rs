@@ -9,7 +9,7 @@ use std::process::ExitCode;
 use std::time::Instant;
 
 use gme_shm::RawLock;
-use gme_shm::command::{Ended, Job, Signals};
+use gme_shm::command::{Ended, Job, Signals, Supervisor};
 
 pub use args::Args;
 
@@ -50,7 +50,8 @@ impl<E: Into<anyhow::Error>> From<E> for Stop {
 pub fn run(segment: &Segment, args: &Args) -> Outcome {
     let name = segment.name()?;
     // A run inside the command should mean the same lock by the same name.
-    let pin = |job: Job| if segment.is_given() { job.variable("GME_SEGMENT", Some(&name)) } else { job };
+    let is_pinned = segment.is_given() || name.contains('/');
+    let pin = |job: Job| if is_pinned { job.variable("GME_SEGMENT", Some(&name)) } else { job };
     let run = Run {
         args,
         lock: args.lock()?,
@@ -76,20 +77,27 @@ impl Run<'_> {
         if self.args.verbose {
             note(format_args!("getting lock took {:.6} seconds", self.started.elapsed().as_secs_f64()));
         }
+        let mut supervisor = Some(Supervisor::new(&self.signals));
         if let Some(setup) = self.setup.as_ref().filter(|_| lock.setup_due()) {
-            self.set_up(&mut lock, setup)?;
+            self.set_up(&mut supervisor, &mut lock, setup)?;
         }
         let told = lock.holder_died();
-        verdict(self.execute(&mut lock, &self.command, told, None)?)?;
-        if told {
+        verdict(self.execute(&mut supervisor, &mut lock, &self.command, told, None)?)?;
+        // A reader repairs nothing.
+        if told && self.session != Some("shared") {
             lock.mark_consistent()?;
         }
         Ok(())
     }
 
-    fn set_up(&self, lock: &mut RawLock, setup: &Job) -> Result<(), Stop> {
+    fn set_up(
+        &self,
+        supervisor: &mut Option<Supervisor>,
+        lock: &mut RawLock,
+        setup: &Job,
+    ) -> Result<(), Stop> {
         let (told, previous) = (lock.holder_died(), lock.previous_session().unwrap_or_default());
-        let ended = self.execute(lock, setup, told, Some(&previous))?;
+        let ended = self.execute(supervisor, lock, setup, told, Some(&previous))?;
         verdict(ended).inspect_err(|_| {
             note(format_args!("the set-up failed ({}), so the command was not run", ended.status));
         })?;
@@ -103,6 +111,7 @@ impl Run<'_> {
     /// Runs a job to its end. If a signal killed it, the lock is left as by a dead holder.
     fn execute(
         &self,
+        supervisor: &mut Option<Supervisor>,
         lock: &mut RawLock,
         job: &Job,
         died: bool,
@@ -120,11 +129,17 @@ impl Run<'_> {
         if let Some(signal) = self.signals.pending() {
             return Err(Stop::Signal(signal));
         }
-        let ended = job.run(lock, &self.signals).map_err(|cause| {
-            note(format_args!("cannot execute {program:?}: {cause}"));
-            Stop::Exit(exit::CANNOT_EXECUTE.into())
-        })?;
-        if ended.status.signal().is_some() {
+        let ended = supervisor
+            .as_mut()
+            .ok_or(Stop::Conflict)?
+            .run(&job, &[lock], |it| note(notice::of_job(&it)))
+            .map_err(|cause| {
+                note(format_args!("cannot execute {program:?}: {cause}"));
+                Stop::Exit(exit::CANNOT_EXECUTE.into())
+            })?;
+        // SIGPIPE is how a pipeline tells a command that it has written enough.
+        if ended.status.signal().is_some_and(|signal| signal != nix::libc::SIGPIPE) {
+            *supervisor = None;
             lock.abandon()?;
         }
         Ok(ended)

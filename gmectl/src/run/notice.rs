@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use gme_shm::RawLock;
-use gme_shm::command::Holder;
+use gme_shm::command::{Holder, Notice};
 use gme_shm::status::{Party, Process, Reason};
 
 /// How many holders are named.
@@ -13,6 +13,9 @@ const COMMAND_WIDTH: usize = 40;
 
 /// Who holds the lock, and the place in the queue. `None` if the wait has just ended.
 pub fn waiting(lock: &RawLock) -> Option<String> {
+    if lock.awaits_segment().is_some() {
+        return Some("waiting for the holders of the old segment to leave".into());
+    }
     let client = lock.client();
     let status = client.snapshot_of(&lock.name()).ok()?.locks.pop()?;
     let place = status.waiters.iter().position(|party| party.process.client == client.id())?;
@@ -31,12 +34,9 @@ pub fn waiting(lock: &RawLock) -> Option<String> {
 
 fn held_by(holders: &[Party]) -> String {
     let Some(first) = holders.first() else { return "nobody holds it just now".into() };
-    let mut names: Vec<_> = holders.iter().take(NAMED).map(|party| name(&party.process)).collect();
-    if holders.len() > NAMED {
-        names.push(format!("{} more", holders.len() - NAMED));
-    }
+    let names = some_of(holders.iter().map(|party| name(&party.process)));
     let age = humantime::format_duration(Duration::from_secs(first.age.as_secs()));
-    format!("held {} for {age} by {}", manner(first.session.as_deref()), names.join(", "))
+    format!("held {} for {age} by {names}", manner(first.session.as_deref()))
 }
 
 /// Why a run cannot enter beside the run around it.
@@ -50,6 +50,33 @@ pub fn nested(lock: &str, holder: &Holder) -> String {
         name(&holder.process),
         manner(holder.session.as_deref()),
     )
+}
+
+/// Why a job may seem to hang.
+pub fn of_job(notice: &Notice) -> String {
+    match notice {
+        Notice::Blocked { lock, waiter } => format!(
+            "{} is waiting for {lock:?}, but was started by this run, which holds it; \
+             if the command waits for that process, this is a deadlock",
+            name(waiter)
+        ),
+        Notice::Overtime { pids } => format!(
+            "the command has ended by a signal; keeping the lock until its children have ended too: {}",
+            some_of(pids.iter().map(|pid| format!("pid {pid}")))
+        ),
+        Notice::Terminated { lock, waiter } => {
+            format!(
+                "sent SIGTERM to {}, which was waiting for {lock:?} while this run waited for it",
+                name(waiter)
+            )
+        }
+        other => format!("{other:?}"),
+    }
+}
+
+fn some_of(all: impl ExactSizeIterator<Item = String>) -> String {
+    let more = all.len().checked_sub(NAMED).filter(|&more| more > 0).map(|more| format!("{more} more"));
+    all.take(NAMED).chain(more).collect::<Vec<_>>().join(", ")
 }
 
 fn manner(session: Option<&str>) -> String {

@@ -13,7 +13,7 @@ use crate::segment::{Attachment, Process};
 /// Has a word for each run around this process.
 pub(super) const VARIABLE: &str = "GME_RUNS";
 /// Reused pids could make the line of parents a loop.
-const DEEPEST: usize = 1024;
+pub(super) const DEEPEST: usize = 1024;
 
 /// A holder of a lock.
 #[derive(Clone, Debug)]
@@ -36,7 +36,7 @@ impl RawLock {
         self.holders().into_iter().find(|holder| {
             let client = holder.process.client;
             let is_named = || runs.split(':').any(|run| run == word(at, client));
-            holder.child.is_some()
+            holder.child.is_some_and(|child| child != holder.process.own_pid)
                 && (is_named() || lineage.iter().any(|ancestor| ancestor.is_command_of(holder)))
                 && at.is_alive(client)
         })
@@ -83,7 +83,7 @@ fn inherited_chain() -> String {
 }
 
 /// The hash is keyed per segment, so a word from another segment, or an earlier one of this name, matches nobody.
-fn word(at: &Attachment, client: u64) -> String {
+pub(super) fn word(at: &Attachment, client: u64) -> String {
     format!("{:016x}", at.key(&client.to_string()).1)
 }
 

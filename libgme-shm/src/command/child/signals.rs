@@ -6,9 +6,11 @@ use std::mem::{MaybeUninit, zeroed};
 use std::ptr::{null, null_mut};
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
 
 use libc::{SIG_DFL, SIG_IGN, sighandler_t};
 use nix::sys::signal::{SigSet, SigmaskHow, Signal};
+use nix::sys::time::TimeSpec;
 
 /// The signals with which people and supervisors end a program.
 const ENDING: [c_int; 7] =
@@ -77,10 +79,8 @@ impl Signals {
 
     /// One of [`Self::ending`] that has arrived and is still blocked.
     pub fn pending(&self) -> Option<i32> {
-        let mut pending = *SigSet::empty().as_ref();
-        // SAFETY: the call writes only to `pending`.
-        unsafe { libc::sigpending(&mut pending) };
-        ENDING.into_iter().find(|&signal| contains(&pending, signal) && self.ends_us(signal))
+        let mut pending = Mask::pending();
+        ENDING.into_iter().find(|&signal| pending.remove(signal) && self.ends_us(signal))
     }
 
     /// Ends this process by `signal`, which tells a shell to stop its script too. Returns only where that cannot
@@ -98,22 +98,23 @@ impl Signals {
             && disposition(signal) != SIG_IGN
     }
 
-    /// Waits for a signal and sees that `child` gets it once. `None` means that the child may have ended.
-    pub(super) fn relay_next(&self, child: libc::pid_t) -> Option<Interruption> {
-        let mut info = MaybeUninit::<libc::siginfo_t>::uninit();
-        // SAFETY: the call writes only to `info`, and has filled it when it returns a signal.
-        let info = unsafe {
-            (libc::sigwaitinfo(self.relayed.as_ref(), info.as_mut_ptr()) > 0).then(|| info.assume_init())
+    /// Waits for a signal that is to be passed on, or for SIGCHLD.
+    pub(super) fn next(&self, longest: Duration) -> Option<Interruption> {
+        take(&self.relayed, longest).map(|info| Interruption {
+            signal: info.si_signo,
+            from_terminal: info.si_code == libc::SI_KERNEL && goes_to_whole_job(info.si_signo),
+        })
+    }
+
+    /// Takes one `signal` that is pending, and says whether there was one.
+    pub(super) fn discard(signal: c_int) -> bool {
+        let mut set = *SigSet::empty().as_ref();
+        // SAFETY: the first call writes only to `set`, which is a valid set before and after.
+        let set = unsafe {
+            libc::sigaddset(&mut set, signal);
+            SigSet::from_sigset_t_unchecked(set)
         };
-        let info = info.filter(|info| info.si_signo != libc::SIGCHLD)?;
-        let from_terminal = info.si_code == libc::SI_KERNEL && goes_to_whole_job(info.si_signo);
-        // SAFETY: these calls touch no memory, and the pid of a child that is not reaped is nobody else's.
-        unsafe {
-            if !from_terminal || libc::getpgid(child) != libc::getpgrp() {
-                libc::kill(child, info.si_signo);
-            }
-        }
-        Some(Interruption { signal: info.si_signo, from_terminal })
+        take(&set, Duration::ZERO).is_some()
     }
 
     /// In a child that shares our memory and has every signal blocked: goes back to what this process inherited.
@@ -127,6 +128,43 @@ impl Signals {
         set_ignored(libc::SIGPIPE, STARTED_IGNORING_SIGPIPE.load(Relaxed));
         set_ignored(libc::SIGCHLD, self.inherited_ignoring_children);
         change_mask(SigmaskHow::SIG_SETMASK, &self.inherited_mask);
+    }
+}
+
+/// A set of signals that fits a message.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) struct Mask(pub u64);
+
+impl Mask {
+    /// Those that have arrived and are still blocked.
+    pub fn pending() -> Self {
+        let mut pending = *SigSet::empty().as_ref();
+        // SAFETY: the call writes only to `pending`.
+        unsafe { libc::sigpending(&mut pending) };
+        (1..=libc::SIGRTMAX()).filter(|&signal| contains(&pending, signal)).collect()
+    }
+
+    /// Says whether it was there.
+    pub fn remove(&mut self, signal: c_int) -> bool {
+        let before = self.0;
+        self.0 &= !Self::from_iter([signal]).0;
+        self.0 != before
+    }
+}
+
+impl FromIterator<c_int> for Mask {
+    fn from_iter<I: IntoIterator<Item = c_int>>(signals: I) -> Self {
+        Self(signals.into_iter().fold(0, |bits, signal| bits | 1_u64.unbounded_shl(signal as u32 - 1)))
+    }
+}
+
+/// Waits for one of `set`, which is blocked.
+pub(super) fn take(set: &SigSet, longest: Duration) -> Option<libc::siginfo_t> {
+    let (mut info, longest) = (MaybeUninit::uninit(), TimeSpec::from(longest));
+    // SAFETY: the call writes only to `info`, and has filled it when it returns a signal.
+    unsafe {
+        (libc::sigtimedwait(set.as_ref(), info.as_mut_ptr(), longest.as_ref()) > 0)
+            .then(|| info.assume_init())
     }
 }
 
@@ -171,7 +209,7 @@ fn disposition(signal: c_int) -> sighandler_t {
 }
 
 /// Has `signal` ignored, or gives it its default action.
-fn set_ignored(signal: c_int, ignored: bool) {
+pub(super) fn set_ignored(signal: c_int, ignored: bool) {
     // SAFETY: zeros are a valid `sigaction`, and neither disposition runs any code.
     unsafe {
         let mut action: libc::sigaction = zeroed();
