@@ -1,4 +1,4 @@
-/* The protocol of libgme-shm/src/queue, step by step. Inlines and labels bear the names of the Rust functions.
+/* The protocol of libgme-shm/src/{queue,route,repair}, step by step. Inlines and labels bear the names of the Rust functions.
  * Sequentially consistent. A d_step is one contended access plus bookkeeping; parking is a blocking guard.
  * Whatever will not be read again is zeroed, so that states that differ only there are one.
  *
@@ -7,11 +7,17 @@
  * STAY       a holder may hold for ever      WISHES   how often a holder may ask for an open session
  * POLITE     how many tries or patient looks POLICY   1: caps, 2: set-up, 3: batching, 4: sponsors
  * PATROLS    how often a bystander repairs for no reason
+ * STOPS      a parked waiter may stop for ever, and so many that still run may be passed over by mistake
+ * CONVERTS   how often a holder may downgrade, or try to upgrade
+ * QUEUE_ONLY the paper's queue alone, with no repair: small enough for three clients and the reuse of nodes
  * BUG        plants a fault that the checks must find:
  *            1 the paper's reuse of nodes    2 a repair ignores busy seats     3 a withdrawal forces no repair
  *            4 a rebuild ignores tickets     5 the queue grants to UNLINKED    6 a rebuild ignores serial numbers
  *            7 a claim is not checked again  8 RELINKED is ignored             9 a rebuild has no ticket horizon
- *           10 a lock opens to one seat while another is inside
+ *           10 a lock opens to one seat while another is inside                      11 a stopped waiter is not passed over
+ *           12 a grant is taken up without compare-and-swap   13 one that was passed over gives up without a repair
+ *           14 an upgrade ignores busy seats                  15 a downgrade forces no repair
+ *           16 a request with a cap follows any tail
  *
  * Any of them that is not defined is 0, but for R0, R1 and KINDS.
  */
@@ -39,6 +45,15 @@
 #ifndef POLICY
 #define POLICY 0
 #endif
+#ifndef STOPS
+#define STOPS 0
+#endif
+#ifndef CONVERTS
+#define CONVERTS 0
+#endif
+#ifndef QUEUE_ONLY
+#define QUEUE_ONLY 0
+#endif
 #ifndef BUG
 #define BUG 0
 #endif
@@ -64,12 +79,13 @@
 #define has(set, p) (((set) >> (p)) & 1)
 #define next_node(p) mine[2 * p + cur[p]]
 
-/* Patient is Idle to everything that grants. */
-mtype = { IDLE, WAITING, RELAY, GRANTED, CLAIM, HELD };
+/* Patient is Idle to everything that grants. In the code, PASSED_OVER is Patient with a flag. */
+mtype = { IDLE, WAITING, RELAY, GRANTED, CLAIM, HELD, PASSED_OVER };
+#define is_idle(p) (state[p] == IDLE || state[p] == PASSED_OVER)
 
-/* Seats: the truth. state, unlinked, nudged and prepares are ONE word; `renewed` stands for its serial number. */
+/* Seats: the truth. state, unlinked, nudged, passable and prepares are ONE word; `renewed` stands for its serial number. */
 mtype state[N] = IDLE;
-bool unlinked[N], nudged[N], prepares[N], renewed[N], busy[N], gone[N], first[N], relinked[N], cur[N];
+bool unlinked[N], nudged[N], passable[N], prepares[N], renewed[N], busy[N], gone[N], first[N], relinked[N], cur[N];
 bool special[N];                    /* the request has a cap of one, offers a set-up, or has client 0 as its sponsor */
 byte want[N], ticket[N], mine[2 * N];
 
@@ -89,12 +105,15 @@ bool quiet, managed, opens, young, seen_unprepared;
 
 /* Seen by the checks only (dead stands for the kernel's answer to a liveness probe). */
 bool stalled, dead[N], inside[N], queued[N], done[N], in_queue[2 * N], in_hand[2 * N];
-byte ahead[N], timeouts, wishes, looks, dying = NIL;
+byte ahead[N], timeouts, wishes, looks, mistakes, conversions, dying = NIL;
+#if STOPS
+bool stopped[N];
+#endif
 hidden byte j, k, best, rest, count, listed, blocked, due, last, order[N];
 
 inline forget(p) { queued[p] = false; ahead[p] = 0; for (j : 0 .. N - 1) { ahead[j] = ahead[j] & ~bit(p) } }
 
-inline only(p, phase) { state[p] = phase; unlinked[p] = false; nudged[p] = false; prepares[p] = false }
+inline only(p, phase) { state[p] = phase; unlinked[p] = false; nudged[p] = false; passable[p] = false; prepares[p] = false }
 
 inline renew(p, phase) { only(p, phase); renewed[p] = has(holders | waiters, p) }
 
@@ -106,10 +125,10 @@ inline blank(n, s) { session[n] = s; succ[n] = NIL; succ_seat[n] = 0; is_enabled
 inline admit() {
   do
   :: n == NIL -> break
-  :: d_step { n != NIL && session[n] != EXCLUSIVE && linked_waiter(who) -> state[who] = RELAY; n = NIL; who = 0 }; break
+  :: d_step { n != NIL && session[n] != EXCLUSIVE && linked_waiter(who) && !passable[who] -> state[who] = RELAY; n = NIL; who = 0 }; break
   :: d_step { n != NIL -> is_enabled[n] = session[n] != EXCLUSIVE; h = succ_seat[n]; n = (same[n] -> succ[n] : NIL) };
      d_step { if :: linked_waiter(who) -> state[who] = GRANTED :: else fi; who = (n == NIL -> 0 : h); h = 0 };
-     if :: n != NIL -> n = NIL; who = 0; force = true :: skip fi             /* the walk has a limit */
+     if :: n != NIL && !QUEUE_ONLY -> n = NIL; who = 0; force = true :: skip fi  /* the walk has a limit */
   od;
   skip
 }
@@ -127,7 +146,7 @@ inline observe(s) {
   d_step {
     if
     :: gone[s] -> unprepared = unprepared || (SETUP && state[s] == HELD); only(s, IDLE); want[s] = 0; special[s] = false; ticket[s] = 0; busy[s] = false
-    :: !gone[s] && (state[s] == IDLE || (BUG != 9 && state[s] == WAITING && unlinked[s] && ticket[s] >= horizon))
+    :: !gone[s] && (is_idle(s) || (BUG != 9 && state[s] == WAITING && unlinked[s] && ticket[s] >= horizon))
     :: else ->
        seen[s] = key(s);
        if
@@ -273,6 +292,18 @@ inline rebuild() {
 /* After too many rounds the repairer asks a waiter to go on. */
 inline nudge(s) { d_step { if :: ok && state[s] == WAITING && !gone[s] -> nudged[s] = true; ok = false :: else fi } }
 
+inline check_alone(s) { upgrading = upgrading && (s == id || gone[s] || is_idle(s) || state[s] == WAITING) }
+
+/* try_upgrade: a repairer that finds no seat busy and nobody else inside makes its own hold exclusive. */
+inline upgrade() {
+  upgrading = quiet || BUG == 14;
+  each_seat(check_alone);
+  d_step {
+    if :: upgrading -> want[id] = EXCLUSIVE; for (j : 0 .. N - 1) { assert(j == id || !inside[j]) } :: else fi;
+    upgrading = false
+  }
+}
+
 /* Never waits: if a live seat is busy, that seat comes here when it leaves. Without `force` this is settle(). */
 inline repair() {
   d_step {
@@ -284,12 +315,15 @@ inline repair() {
        if :: repairer == NIL -> repairer = id; dirty = false; wished = wish; ok = true :: else -> dirty = true; ok = false fi;
        if :: publishing -> queued[id] = state[id] == WAITING :: else fi      /* its doorway ends with the freeze */
     fi;
-    force = false; wishing = 0; publishing = false
+    force = false; wishing = 0; publishing = false; upgrading = upgrading && ok
   }
   do
   :: !ok -> break
   :: d_step { ok -> quiet = true; ok = false; horizon = tickets };
      each_seat(check_quiet);
+#if CONVERTS
+     if :: upgrading -> upgrade() :: else fi;
+#endif
      if :: quiet -> rebuild() :: else fi;
      if
      :: d_step { dirty -> end_round(); dirty = false; wished = wish; ok = true }
@@ -315,7 +349,7 @@ inline repair() {
 
 proctype client(byte id; byte rounds) ALIVE {
   byte n = NIL, h, who, pred, pred_seat, then, wishing;
-  bool ok, force, publishing, polite;
+  bool ok, force, publishing, upgrading, polite;
   { skip;
 request:
   atomic {
@@ -333,9 +367,9 @@ request:
 arrive:
   if
   :: special[id] || frozen -> goto publish
-  :: d_step { !special[id] && open -> unchanged[id] = true; who = sole };    /* enter_open */
+  :: d_step { (!special[id] || CAPS) && open -> unchanged[id] = true; who = sole };    /* claim */
      if
-     :: d_step { who == id || (who == NIL && served == want[id]) -> who = 0 }
+     :: d_step { who == id || (who == NIL && served == want[id] && !special[id]) -> who = 0 }
      :: else -> d_step { unchanged[id] = false; who = 0 }; goto publish
      fi;
      d_step { renew(id, CLAIM) };
@@ -345,16 +379,21 @@ arrive:
      fi
   :: d_step { !special[id] && open && looks < POLITE -> looks++; force = true; then = ARRIVE }; goto mend   /* look_patiently */
   :: d_step { !special[id] && !frozen && looks < POLITE -> looks++; polite = true; pred = tail; pred_seat = tail_seat }
-  :: !special[id] && !frozen                           /* may_follow is a hint, so a polite request may follow anyone */
+  :: d_step {                                          /* a cap cannot keep anyone out of an empty queue */
+       special[id] && CAPS && !frozen && (tail == NIL || BUG == 16) -> polite = true; pred = tail; pred_seat = tail_seat
+     }
+  :: !special[id] && !frozen                           /* tail_to_follow is a hint, so a polite request may follow anyone */
   fi;
 
   /* enqueue */
+#if !QUEUE_ONLY
   busy[id] = true;
   d_step { force = frozen || (relinked[id] && BUG != 8) };                   /* relinked: it left an open session unseen */
   if
   :: force -> d_step { busy[id] = false; polite = false; pred = 0; pred_seat = 0; then = ARRIVE }; goto mend
   :: else
   fi;
+#endif
 
   /* link */
   d_step { h = next_node(id); assert(!in_queue[h] && !in_hand[h]); blank(h, want[id]); first[id] = false; h = 0 };
@@ -368,7 +407,7 @@ arrive:
   fi;
   if
   :: pred != NIL ->
-     d_step { ticket[id] = tickets; tickets++; queued[id] = true };          /* the doorway ends */
+     d_step { ticket[id] = tickets; tickets = tickets + !QUEUE_ONLY; queued[id] = true };   /* the doorway ends */
      d_step { renew(id, WAITING); ok = shares(session[pred], want[id]) };
      d_step {
        succ[pred] = next_node(id); succ_seat[pred] = id; same[pred] = ok; in_hand[pred] = false;
@@ -389,9 +428,15 @@ publish: skip;
   d_step { renew(id, WAITING); unlinked[id] = true; force = true; publishing = true; then = WAIT };
   goto mend;
 
+#if QUEUE_ONLY
+unbusy:
+mend:
+#else
 unbusy: busy[id] = false;
 mend: skip;
   repair();
+#endif
+parked:
   if
   :: then == ARRIVE -> then = 0; if :: goto arrive :: goto publish fi
   :: then == HOLD -> then = 0; goto hold
@@ -401,10 +446,20 @@ mend: skip;
        then == WAIT && state[id] == WAITING && timeouts < TIMEOUTS -> timeouts++; only(id, IDLE); forget(id); force = BUG != 3; then = NEXT
      }; goto mend
   :: then == WAIT && state[id] == RELAY ->                                   /* relay */
-     busy[id] = true;
+     busy[id] = !QUEUE_ONLY;
      if :: !frozen -> if :: state[id] == RELAY -> enable() :: else fi :: else fi;
      d_step { only(id, GRANTED) }; goto unbusy
-  :: then == WAIT && state[id] == GRANTED -> then = 0
+  :: then == WAIT && state[id] == GRANTED && (!passable[id] || BUG == 12) -> then = 0
+#if STOPS
+  :: d_step { then == WAIT && state[id] == WAITING && !passable[id] -> passable[id] = true }; goto parked
+  :: d_step { then == WAIT && state[id] == GRANTED && unlinked[id] && !passable[id] -> passable[id] = true }; goto parked  /* reserved */
+  :: d_step { then == WAIT && state[id] == GRANTED && passable[id] -> passable[id] = false; then = 0 }      /* accept */
+  :: d_step {                                                                /* rejoin, with the ticket that it had */
+       then == WAIT && state[id] == PASSED_OVER -> renew(id, WAITING); unlinked[id] = true; force = true; publishing = true
+     }; goto mend
+  :: d_step { then == WAIT && state[id] == PASSED_OVER -> only(id, IDLE); force = BUG != 13; then = NEXT }; goto mend   /* cancel */
+  :: d_step { then == WAIT && state[id] == WAITING && !passable[id] -> passable[id] = true; stopped[id] = true }; goto stop
+#endif
   fi;
 
 enter: skip;
@@ -413,7 +468,7 @@ enter: skip;
   skip;
 #endif
   d_step {
-    state[id] = HELD; unlinked[id] = false; nudged[id] = false; ticket[id] = 0; inside[id] = true;
+    state[id] = HELD; unlinked[id] = false; nudged[id] = false; passable[id] = false; ticket[id] = 0; inside[id] = true;
     for (j : 0 .. N - 1) {
       assert(j == id || !inside[j] || shares(want[j], want[id]));                         /* exclusion */
       assert(j == id || !inside[j] || !(prepares[j] || prepares[id]));                    /* a set-up runs alone */
@@ -440,6 +495,13 @@ enter: skip;
   fi;
 #endif
 hold:
+#if CONVERTS
+  if
+  :: d_step { conversions < CONVERTS && want[id] != EXCLUSIVE -> conversions++; upgrading = true; force = true; then = HOLD }; goto mend
+  :: d_step { conversions < CONVERTS && want[id] == EXCLUSIVE -> conversions++; want[id] = 0; force = BUG != 15; then = HOLD }; goto mend
+  :: skip
+  fi;
+#endif
   if :: STAY -> goto stop :: inside[id] = false fi;
 
 leave:
@@ -452,8 +514,12 @@ leave:
   fi;
 
   /* leave_queue */
+#if QUEUE_ONLY
+  then = NEXT;
+#else
   d_step { busy[id] = true; then = NEXT };
   force = frozen;
+#endif
   d_step { only(id, IDLE) };                    /* only after the look at frozen: a repair could end in between */
   if
   :: force -> goto unbusy
@@ -465,7 +531,7 @@ leave:
   :: else ->
      if
      :: d_step { !gate -> gate = true; h = head; assert(h != NIL) }
-     :: gate -> force = true; goto unbusy                                    /* the gate's holder is slow, or dead */
+     :: gate && !QUEUE_ONLY -> force = true; goto unbusy                     /* the gate's holder is slow, or dead */
      fi
   fi;
 
@@ -494,21 +560,29 @@ stop: done[id] = true;
     dying == id -> dying = NIL; dead[id] = true; inside[id] = false; unchanged[id] = false; forget(id);
     if :: repairer == id -> end_round() :: else fi;
     n = NIL; h = 0; who = 0; pred = 0; pred_seat = 0; then = 0; rounds = 0;
-    ok = false; force = false; wishing = false; publishing = false; polite = false
+    ok = false; force = false; wishing = false; publishing = false; upgrading = false; polite = false
   }
 #endif
 }
 
 #define may_die(p) (left > 0 && !dead[p] && (!done[p] || inside[p]))
 
+#define may_pass(p) (BUG != 11 && passable[p] && (stopped[p] || mistakes < STOPS))
+
+inline pass_over(p) { mistakes = mistakes + !stopped[p]; only(p, PASSED_OVER); forget(p); force = true }
+
 /* Kills a client at any step. Later a patrol, the daemon's or a waiter's, notices that, or a stalled waiter. */
 proctype patrol(byte id) ALIVE {
   byte left = CRASHES, patrols = PATROLS, victim, wishing;
-  bool ok, force, publishing;
+  bool ok, force, publishing, upgrading;
   do
   :: if
      :: d_step { patrols > 0 -> patrols--; force = true }
      :: d_step { stalled -> stalled = false; force = true }
+#if STOPS
+     :: d_step { may_pass(0) -> pass_over(0) }
+     :: d_step { may_pass(1) -> pass_over(1) }
+#endif
      :: if
         :: d_step { may_die(0) -> left--; victim = 0; dying = victim }
         :: d_step { may_die(1) -> left--; victim = 1; dying = victim }
@@ -530,7 +604,9 @@ init {
 #if R2
     run client(2, R2);
 #endif
+#if !QUEUE_ONLY
     run patrol(N)
+#endif
   }
   /* When nothing can move, whoever still waits has a live holder to wait for, and a reason not to join it. */
   timeout;
