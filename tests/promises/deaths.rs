@@ -1,10 +1,12 @@
 //! The dead are removed, and only they; a holder's death is told until it has been put right.
 
+use std::time::Duration;
+
 use gme_shm::admin::{Capacity, Scratch};
 use gme_shm::{Error, Request};
-use gme_tests::{Ask, Order, Puppet};
+use gme_tests::{Ask, Fork, Order, Puppet, isolate};
 
-use crate::support::{LOCK, MOMENT, Stage};
+use crate::support::{Flag, LOCK, MOMENT, Stage};
 
 #[test]
 fn a_killed_holder_is_removed_and_the_next_is_told() {
@@ -118,5 +120,33 @@ fn a_member_that_never_waits_is_told_of_a_death_in_its_session() {
         // Not a wait for something, but the pace of a handle that is in no hurry.
         std::thread::sleep(MOMENT);
         lock.session("a").unwrap().holder_died()
+    });
+}
+
+/// The dead are the holder and everyone behind the survivor, and so also the waiter that was patrolling.
+#[test]
+fn the_one_survivor_of_a_crowd_does_not_sleep_through_its_death() {
+    isolate::alone(|| {
+        let segment = Scratch::new(Default::default()).unwrap();
+        let (client, [holds, queue]) = (segment.connect().unwrap(), [(); 2].map(|()| Flag::new()));
+        let mut crowd = Fork::spawn(|| {
+            let client = segment.connect().unwrap();
+            let mut handles: Vec<_> = (0..601).map(|_| client.open_raw("lock").unwrap()).collect();
+            handles[0].acquire(Request::exclusive()).unwrap();
+            holds.raise();
+            queue.wait();
+            handles[1..].iter_mut().for_each(|lock| _ = lock.request(Request::exclusive()));
+            while !handles[600].wait(Duration::MAX).unwrap() {}
+        });
+        holds.wait();
+        let mut survivor = client.open_raw("lock").unwrap();
+        assert!(!survivor.request(Request::exclusive()).unwrap());
+        queue.raise();
+        gme_tests::wait_for_queue(&client, "lock", 1, 601);
+        // Each call sleeps once. After a few the survivor knows that another is last in line.
+        (0..3).for_each(|_| assert!(!survivor.wait(Duration::MAX).unwrap()));
+        crowd.kill();
+        let naps = (0..).take_while(|_| !survivor.wait(Duration::from_secs(2)).unwrap()).count();
+        assert!(naps <= 1 && survivor.holder_died(), "{naps} naps");
     });
 }

@@ -17,6 +17,7 @@ mod paths;
 mod policies;
 mod recovery;
 mod shortcuts;
+mod stops;
 mod support;
 mod timeouts;
 mod users;

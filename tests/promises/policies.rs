@@ -1,5 +1,7 @@
 //! The cap, batching, and set-up on a switch.
 
+use std::time::Duration;
+
 use gme_shm::Request;
 use gme_shm::status::Reason;
 use gme_tests::{Ask, Order, Puppet, wait_until};
@@ -106,4 +108,50 @@ fn a_holders_death_makes_the_setup_due_again() {
     living.release();
     next.enters();
     assert!(is_due(&mut next));
+}
+
+#[test]
+fn a_death_makes_the_setup_due_at_once_beside_many_idle_handles() {
+    let segment = gme_shm::admin::Scratch::new(Default::default()).unwrap();
+    let client = segment.connect().unwrap();
+    let mut handles: Vec<_> = (0..200).map(|_| client.open("lock").unwrap()).collect();
+    for _ in 0..5 {
+        let mut holder = Puppet::holding(segment.name(), "lock", offer("a"));
+        holder.obey(Order::FinishSetup);
+        // This patrols, and on a crowded lock nobody would again for a while.
+        assert!(handles[0].try_acquire(Request::exclusive()).unwrap().is_none());
+        holder.kill();
+        assert!(handles[1].acquire(Request::session("a").with_setup()).unwrap().setup_due());
+    }
+}
+
+#[test]
+fn members_that_retry_a_failing_setup_go_before_another_once_each() {
+    let stage = Stage::new();
+    let (offer, mut holder) = (Request::session("a").with_setup(), stage.open());
+    let held = holder.exclusive().unwrap();
+    let [mut plain, first, second, third] = [(); 4].map(|()| stage.open().into_raw());
+    let mut members = [first, second, third];
+    assert!(!plain.request(Request::session("a")).unwrap());
+    members.iter_mut().for_each(|member| assert!(!member.request(offer).unwrap()));
+    drop(held);
+    for member in &mut members {
+        assert!(!plain.wait(Duration::ZERO).unwrap());
+        assert!(member.wait(Duration::ZERO).unwrap() && member.setup_due());
+        member.release().unwrap();
+        assert!(!member.request(offer).unwrap());
+    }
+    assert!(plain.wait(Duration::ZERO).unwrap());
+}
+
+#[test]
+fn one_who_joins_a_setup_that_fails_does_not_change_the_session_last_served() {
+    let stage = Stage::new();
+    let (mut preparer, mut guest) = (stage.open(), stage.open());
+    drop(preparer.session("old").unwrap());
+    let held = preparer.acquire(Request::session("new").with_setup()).unwrap();
+    drop(guest.acquire(Request::session("new").joining(stage.client.id())).unwrap());
+    drop(held);
+    let held = preparer.acquire(Request::session("new").with_setup()).unwrap();
+    assert_eq!((held.setup_due(), held.previous_session().as_deref()), (true, Some("old")));
 }

@@ -6,11 +6,12 @@ use crate::queue::Arrival;
 use crate::segment::format::words::{Phase, State, Terms};
 use crate::sys::machine::{self, Spin};
 use crate::sys::{Nanos, hooks, unlikely};
-use crate::waiting::{AT_ONCE, Step};
+use crate::waiting::{AT_ONCE, Sleep, Step};
 use crate::{Request, liveness, repair};
 
 impl Handle {
     /// The session of the last request; empty for exclusive.
+    #[cfg_attr(gme_sim, allow(dead_code, reason = "only the C interface asks"))]
     #[inline(always)]
     pub fn session(&self) -> &str {
         self.session.name(&self.route)
@@ -89,14 +90,7 @@ impl Handle {
     #[cold]
     fn arrive_outside_queue(&self, request: &Request) -> Result<(), Error> {
         let (route, seat) = (&self.route, self.route.seat());
-        if request.terms.limit() == Some(0) {
-            return Err(Error::Invalid("a limit must be at least 1"));
-        }
-        self.at().check_retired()?;
-        if request.terms.contains(Terms::SETUP) {
-            // A death that nobody has noticed yet would make the set-up due.
-            liveness::patrol_unless_crowded(route.view(), request.terms);
-        }
+        self.check_terms(request.terms)?;
         if request.is_try() {
             // Looks before it asks, so that polling a held lock causes no repairs.
             let after_patrol = || {
@@ -117,11 +111,25 @@ impl Handle {
         Ok(())
     }
 
+    /// What comes before a request waits by ticket.
+    pub(super) fn check_terms(&self, terms: Terms) -> Result<(), Error> {
+        if terms.limit() == Some(0) {
+            return Err(Error::Invalid("a limit must be at least 1"));
+        }
+        self.at().check_retired()?;
+        if terms.contains(Terms::SETUP) {
+            // A death that nobody has noticed yet would make the set-up due.
+            liveness::patrol_for(self.view(), terms);
+        }
+        Ok(())
+    }
+
     /// Advances a pending request, sleeping once and for `longest` at most. Says whether it has entered.
     pub fn wait(&mut self, longest: Nanos) -> Result<bool, Error> {
         self.check_pending()?;
         self.waiter.spin_once(&self.route);
-        let Step::Sleep { seen, span } = self.step(State::PARKED)? else { return Ok(true) };
+        let sleep = if longest == 0 { Sleep::No } else { Sleep::OnSeat };
+        let Step::Sleep { seen, span } = self.step(sleep)? else { return Ok(true) };
         self.route.seat().state.wait(seen, span.min(longest));
         Ok(false)
     }
@@ -131,23 +139,28 @@ impl Handle {
     pub fn poll(&mut self) -> Result<Step, Error> {
         self.check_pending()?;
         self.route.seat().thread.refresh(0);
-        self.step(State::BELL)
+        self.step(Sleep::AsTask)
     }
 
-    fn step(&mut self, asleep: State) -> Result<Step, Error> {
-        let step = self.waiter.step(&self.route, asleep).inspect_err(|_| self.stage = Stage::Idle)?;
+    pub(super) fn step(&mut self, sleep: Sleep) -> Result<Step, Error> {
+        let step = self.waiter.step(&self.route, sleep).inspect_err(|_| self.stage = Stage::Idle)?;
         if let Step::Entered = step {
-            let state = self.route.seat().state.load();
-            if state.is(Phase::Claim) {
-                self.enter_claimed(state);
-            } else {
-                if self.route.is_exclusive() {
-                    self.streak.interrupt();
-                }
-                self.enter_granted(state);
-            }
+            self.enter_after_waiting();
         }
         Ok(step)
+    }
+
+    pub(super) fn enter_after_waiting(&mut self) {
+        let state = self.route.seat().state.load();
+        if state.is(Phase::Claim) {
+            self.enter_claimed(state);
+        } else {
+            if self.route.is_exclusive() {
+                self.streak.interrupt();
+            }
+            self.enter_granted(state);
+        }
+        self.waiter.count_wait(&self.route);
     }
 
     /// Ends a pending request, giving back a grant that raced with it.
@@ -160,7 +173,7 @@ impl Handle {
 
     #[inline(always)]
     fn enter_open(&mut self) -> bool {
-        self.route.claim().map(|claim| self.enter_claimed(claim)).is_some()
+        self.route.claim(false).map(|claim| self.enter_claimed(claim)).is_some()
     }
 
     #[inline(always)]
@@ -176,7 +189,7 @@ impl Handle {
         let lock = self.route.lock();
         if grant.contains(State::PREPARE) {
             lock.unprepared.store(1);
-        } else {
+        } else if !grant.contains(State::GUEST) {
             let switches = lock.switches.load();
             self.streak.extend(&self.route, switches, self.session.record_served(&self.route));
         }

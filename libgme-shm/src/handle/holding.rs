@@ -2,9 +2,14 @@
 
 use super::{Handle, Stage};
 use crate::error::Error;
-use crate::repair;
 use crate::segment::Fate;
 use crate::segment::format::words::State;
+use crate::sys::MILLISECOND;
+use crate::sys::word::Word;
+use crate::{liveness, repair};
+
+/// An upgrade waits a millisecond each time for another process to finish its step, which may be stopped.
+const UPGRADE_ATTEMPTS: u32 = 25;
 
 impl Handle {
     pub fn is_holding(&self) -> bool {
@@ -33,6 +38,49 @@ impl Handle {
     /// Clears only the deaths that the caller has been told of.
     pub fn mark_consistent(&self) -> Result<(), Error> {
         self.check_holding().map(|()| self.told.clear(self.route.lock()))
+    }
+
+    /// Turns an exclusive hold into one in `session`, and lets in the members at the front of the queue.
+    #[allow(dead_code)]
+    pub fn downgrade(&mut self, session: &[u8]) -> Result<(), Error> {
+        self.check_holding()?;
+        if !self.route.is_exclusive() {
+            return Err(Error::Invalid("only an exclusive hold can be downgraded"));
+        }
+        // Until the rebuild the queue has the old key, and half of the new one matches nobody's: both only keep others out.
+        self.session.choose(&mut self.route, Some(session))?;
+        self.record_conversion();
+        repair::force(self.view());
+        Ok(())
+    }
+
+    /// Makes the hold exclusive if nobody else is inside, and says whether it is. It passes the waiters.
+    #[allow(dead_code)]
+    pub fn try_upgrade(&mut self) -> Result<bool, Error> {
+        self.check_holding()?;
+        if self.route.is_exclusive() {
+            return Ok(true);
+        }
+        // The others inside may be dead.
+        liveness::patrol(self.view());
+        for _ in 0..UPGRADE_ATTEMPTS {
+            match self.route.try_upgrade() {
+                None => Word::<u64>::default().wait(0, MILLISECOND),
+                Some(false) => break,
+                Some(true) => {
+                    self.record_conversion();
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
+    }
+
+    /// A holder that is to run the set-up has not been served yet, and stays so.
+    fn record_conversion(&self) {
+        if !self.is_preparing() {
+            self.session.record_served(&self.route);
+        }
     }
 
     pub fn is_preparing(&self) -> bool {

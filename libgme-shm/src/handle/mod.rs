@@ -11,7 +11,12 @@
 mod arriving;
 mod holding;
 mod label;
+#[allow(dead_code)]
+mod reserving;
 mod session;
+
+#[allow(unused_imports)]
+pub(crate) use reserving::Reserved;
 
 use std::sync::Arc;
 
@@ -145,6 +150,10 @@ impl Drop for Handle {
             Stage::Idle => {}
             Stage::Pending => self.route.cancel(),
             Stage::Holding => self.route.leave(),
+        }
+        let seat = self.route.seat();
+        if seat.tally.passages.load() != seat.tally_before.passages.load() {
+            self.route.lock().last_used.store(self.at().now());
         }
         liveness::give_up_seat(self.place());
     }

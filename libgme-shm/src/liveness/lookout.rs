@@ -3,7 +3,6 @@
 
 use super::drain::notice_deletion;
 use super::patrol::patrol_unless_crowded;
-use crate::segment::format::words::Terms;
 use crate::segment::{LockView, Place};
 use crate::sys::{Nanos, SECOND, unlikely};
 
@@ -30,7 +29,7 @@ impl Lookout {
             let slow = paused || self.passages.wrapping_sub(before.passages) < BUSY_HANDLE;
             if slow && !place.at().expects_daemon() {
                 notice_deletion(place.at());
-                patrol_unless_crowded(LockView::of(place), Terms::empty());
+                patrol_unless_crowded(LockView::of(place));
             }
         }
     }

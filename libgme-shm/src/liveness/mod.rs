@@ -1,4 +1,4 @@
-//! Noticing that a client has died, or that the segment's file is gone. It knows the seats, and not the queue's nodes.
+//! Noticing that a client has died or is stopped, or that the segment's file is gone. It knows the seats, and not the queue's nodes.
 //!
 //! | Who looks | At | When |
 //! |---|---|---|
@@ -17,6 +17,7 @@ mod drain;
 mod lookout;
 mod marks;
 mod patrol;
+mod silence;
 mod sweep;
 
 pub(crate) use deaths::give_up_seat;
@@ -26,4 +27,5 @@ pub(crate) use marks::Told;
 pub(crate) use patrol::{
     PATROL_PERIOD, is_patrol_due, patrol, patrol_for, patrol_on_opening, patrol_unless_crowded,
 };
+pub(crate) use silence::{LONGEST_SILENCE, promise_to_run};
 pub(crate) use sweep::sweep;

@@ -4,6 +4,7 @@
 
 use super::deaths::{count_gone, depose_dead_repairer, is_gone};
 use super::drain::notice_deletion;
+use super::silence::pass_over_the_silent;
 use crate::queue::Sleepers;
 use crate::repair;
 use crate::repair::order::{self, Claim};
@@ -29,9 +30,9 @@ pub(crate) fn patrol(view: LockView) {
     patrol_for(view, Terms::empty());
 }
 
-pub(crate) fn patrol_unless_crowded(view: LockView, terms: Terms) {
+pub(crate) fn patrol_unless_crowded(view: LockView) {
     if view.lock.seats.load() <= CROWDED || is_patrol_due(view) {
-        patrol_for(view, terms);
+        patrol(view);
     }
 }
 
@@ -80,6 +81,7 @@ pub(crate) fn patrol_for(view: LockView, terms: Terms) {
     amiss |= policy.retired && !control.is_managed();
 
     let mut sleepers = Sleepers::default();
+    amiss |= pass_over_the_silent(view, &claims, policy.now, &mut sleepers);
     if amiss {
         repair::force(view)
     } else {

@@ -1,10 +1,11 @@
 //! Freezing and thawing. Any client may repair, and none waits for another's repair.
 
 use super::opening::let_members_leave;
-use super::rebuild::{Outcome, rebuild};
+use super::rebuild::{Outcome, are_quiet, rebuild};
 use crate::queue::{Aftermath, Sleepers};
-use crate::segment::LockView;
-use crate::segment::format::words::{Control, Phase, State};
+use crate::segment::format::layout::Seat;
+use crate::segment::format::words::{Control, Phase, SeatId, State};
+use crate::segment::{LockView, SeatList};
 use crate::sys::hooks::{self, Knob};
 
 /// Others can dirty the lock for ever, and the repairer may have a deadline, or be leaving.
@@ -70,6 +71,16 @@ impl<'a> Repair<'a> {
             let_members_leave(view);
         }
         before.repairer().is_none().then(|| Self { view, control: taken(before) })
+    }
+
+    /// Whether no seat but `me` is inside, and none will be before [`Self::finish`]. `None` if a busy seat may yet grant.
+    pub fn is_alone_inside(&self, me: SeatId) -> Option<bool> {
+        let mut seats = SeatList::new();
+        let is_other = |&(id, seat): &(SeatId, &Seat)| {
+            id != me && !seat.owner.load().is_gone() && seat.state.load().holds()
+        };
+        (self.view.at.list_seats(self.view.id, &mut seats) && are_quiet(&seats))
+            .then(|| !seats.iter().any(is_other))
     }
 
     /// Rebuilds and thaws.

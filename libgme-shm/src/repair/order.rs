@@ -28,6 +28,8 @@ pub enum Reason {
     Drain,
     /// It is patient, and has not queued yet.
     Patient,
+    /// It is stopped, so others go ahead of it. It goes first when it runs again.
+    PassedOver,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,6 +52,8 @@ pub(crate) struct Claim {
     pub ticket: u64,
     pub since: Nanos,
     pub deadline: Nanos,
+    /// Offers of a set-up with a lower ticket than this may go before it, if this is above its own ticket.
+    pub overtaken_below: u64,
     pub verdict: Verdict,
     /// Where the request's group stands in a batch.
     rank: u64,
@@ -68,6 +72,7 @@ impl Claim {
             ticket: seat.ticket.load(),
             since: seat.since.load(),
             deadline: seat.deadline.load(),
+            overtaken_below: seat.overtaken_below.load(),
             verdict: Verdict::Holds,
             rank: 0,
         }
@@ -87,11 +92,16 @@ impl Claim {
         matches!(self.verdict, Verdict::Enters | Verdict::Prepares)
     }
 
+    /// Whether a member that offers a set-up may go before this one: only if it was there when the first did.
+    fn yields_to(&self, offer: &Self) -> bool {
+        self.overtaken_below <= self.ticket || offer.ticket < self.overtaken_below
+    }
+
     fn offers_setup(&self) -> bool {
         self.terms.contains(Terms::SETUP)
     }
 
-    fn is_preparing(&self) -> bool {
+    pub fn is_preparing(&self) -> bool {
         self.verdict == Verdict::Prepares || self.state.contains(State::PREPARE)
     }
 }
@@ -135,6 +145,7 @@ pub(crate) fn plan(claims: &mut [Claim], policy: &Policy) {
     if setup_due {
         // The member that can set up goes before those of its group that would enter without.
         let offer = queue.iter().take_while(|claim| claim.key == front).position(Claim::offers_setup);
+        let offer = offer.filter(|&offer| queue[..offer].iter().all(|claim| claim.yields_to(&queue[offer])));
         queue[..=offer.unwrap_or(0)].rotate_right(1);
     }
     judge(inside, queue, setup_due);

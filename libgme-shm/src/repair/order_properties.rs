@@ -46,6 +46,7 @@ fn claims() -> impl Strategy<Value = Vec<Claim>> {
                     ticket,
                     since,
                     deadline: 0,
+                    overtaken_below: 0,
                     verdict: Verdict::Holds,
                     rank: 0,
                 }

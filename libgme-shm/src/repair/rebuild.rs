@@ -40,8 +40,7 @@ pub(super) fn rebuild(view: LockView, wanted: Control, sleepers: &mut Sleepers) 
         refuse_all(view.at, Retirement::Damaged);
         return Outcome::Blocked;
     }
-    let is_quiet = |seat: &Seat| seat.busy.load() == 0 || seat.owner.load().is_gone();
-    if !seats.iter().all(|(_, seat)| hooks::spin_until(Spin::Quiet, || is_quiet(seat))) {
+    if !are_quiet(&seats) {
         return Outcome::Blocked;
     }
     bury(view, &mut seats);
@@ -69,9 +68,19 @@ pub(super) fn rebuild(view: LockView, wanted: Control, sleepers: &mut Sleepers) 
         relink(view, &seats, claims.iter().map(position));
         Outcome::Queued
     };
-    claims.iter().for_each(|claim| tell(view.at, claim, outcome, sleepers));
+    if let Some(preparer) = claims.iter().find(|claim| claim.verdict == Verdict::Prepares) {
+        note_overtaken(view.at, &claims, preparer, horizon);
+    }
+    let guest = if claims.iter().any(Claim::is_preparing) { State::GUEST } else { State::empty() };
+    claims.iter().for_each(|claim| tell(view.at, claim, outcome, guest, sleepers));
     replace_watcher(view, &claims, sleepers);
     outcome
+}
+
+/// Whether every live seat is seen, within a moment, not to be busy.
+pub(super) fn are_quiet(seats: &SeatList) -> bool {
+    let is_quiet = |seat: &Seat| seat.busy.load() == 0 || seat.owner.load().is_gone();
+    seats.iter().all(|(_, seat)| hooks::spin_until(Spin::Quiet, || is_quiet(seat)))
 }
 
 fn position(claim: &Claim) -> Position {
@@ -94,11 +103,24 @@ fn expel(at: &Attachment, claims: &mut Claims, policy: &Policy, sleepers: &mut S
     claims.len() < count
 }
 
-fn tell(at: &Attachment, claim: &Claim, outcome: Outcome, sleepers: &mut Sleepers) {
+/// Members that keep retrying a set-up that fails must not keep one that offers none waiting for ever. So the first to
+/// go before it closes the list of those who may. A value outside the range of its ticket and now is another request's.
+fn note_overtaken(at: &Attachment, claims: &[Claim], preparer: &Claim, horizon: u64) {
+    let is_overtaken =
+        |claim: &&Claim| claim.waits() && claim.key == preparer.key && claim.ticket < preparer.ticket;
+    for claim in claims.iter().filter(is_overtaken) {
+        if claim.overtaken_below <= claim.ticket || claim.overtaken_below > horizon {
+            at.seat(claim.seat).inspect(|seat| seat.overtaken_below.store(horizon));
+        }
+    }
+}
+
+/// `guest` flags one who enters beside a set-up. The lock has not served its session until that has ended well.
+fn tell(at: &Attachment, claim: &Claim, outcome: Outcome, guest: State, sleepers: &mut Sleepers) {
     let mut grant =
         |flags: State| change(at, claim, sleepers, |state| state.moved_to(Phase::Granted) | flags);
     match claim.verdict {
-        Verdict::Enters => grant(State::empty()),
+        Verdict::Enters => grant(guest),
         Verdict::Prepares => grant(State::PREPARE),
         // This rebuild has done the relaying.
         Verdict::Holds if claim.state.is(Phase::Relay) => grant(State::empty()),

@@ -12,11 +12,14 @@
 //!     └──► Claim, in an open session ───────────────────────────┘
 //! ```
 //!
+//! A stopped waiter is put back from `Waiting` or `Granted` to `Patient`, and goes on from there when it runs.
+//!
 //! Invariant: leaving an open session is the one change of a seat that a repair can miss. It has no fence, so a rebuild
 //! may queue a holder that has left. That only keeps others out. The seat learns of it from `RELINKED` before it uses a
 //! node; the closer gives the write a moment to land; and should that not be enough, a patrol finds the waiters stalled.
 
 mod open_session;
+mod upgrade;
 
 pub(crate) use open_session::Streak;
 
@@ -103,9 +106,14 @@ impl Route {
 
     /// Waits by ticket alone, for a rebuild to grant the request or give it a node.
     pub fn publish(&self, deadline: Nanos) {
+        self.seat().deadline.store(deadline);
+        self.seat().ticket.store(self.lock().tickets.add(1));
+        self.rejoin();
+    }
+
+    /// Waits by the ticket that the seat has. One that was passed over thus goes before all who came after it.
+    pub fn rejoin(&self) {
         let seat = self.seat();
-        seat.deadline.store(deadline);
-        seat.ticket.store(self.lock().tickets.add(1));
         // A death before the freeze leaves a waiter that the next rebuild queues, and a patrol removes.
         seat.state.store(seat.state.load().next(Phase::Waiting) | State::UNLINKED);
         repair::force(self.view());
@@ -115,6 +123,16 @@ impl Route {
     /// Turns `Relay` into `Granted`.
     pub fn relay(&self) {
         self.step(|after| self.member.relay(after));
+    }
+
+    /// Makes a grant final, so that it can no longer be passed over. `false` means that the seat has none.
+    #[inline]
+    pub fn accept(&self) -> bool {
+        let state = &self.seat().state;
+        let is_passable = |state: State| state.is(Phase::Granted) && state.contains(State::PASSABLE);
+        state.update(|state| is_passable(state).then(|| state - State::PASSABLE));
+        let state = state.load();
+        state.is(Phase::Granted) && !is_passable(state)
     }
 
     /// Ends a request that is still waiting, or returns `false` if a grant or an expulsion came first.
@@ -130,11 +148,18 @@ impl Route {
         if self.withdraw() {
             return;
         }
-        let state = self.seat().state.load();
-        if state.is(Phase::Relay) {
+        if self.seat().state.load().is(Phase::Relay) {
             self.relay();
         }
-        if state.holds() { self.leave() } else { self.seat().state.store(state.only(Phase::Idle)) }
+        if self.accept() {
+            return self.leave();
+        }
+        let state = self.seat().state.load();
+        self.seat().state.store(state.only(Phase::Idle));
+        if state.contains(State::PASSED_OVER) {
+            // Its node is in the queue until the repair that the patrol may not have begun yet.
+            repair::force(self.view());
+        }
     }
 
     #[inline(always)]

@@ -12,16 +12,16 @@ use crate::sys::machine::Spin;
 use crate::sys::unlikely;
 
 impl Route {
-    /// If the lock is open to this seat or to its session, counts the seat as inside and returns its state.
+    /// If the lock is open to this seat or to its session unless `only_alone`, counts the seat as inside and returns its state.
     #[inline(always)]
-    pub fn claim(&self) -> Option<State> {
+    pub fn claim(&self, only_alone: bool) -> Option<State> {
         let (lock, seat) = (self.lock(), self.seat());
         let control = lock.control.load();
         if unlikely(!control.is_open()) {
             return None;
         }
         // A lock that is open to a session has served that session, so an exclusive request never matches there.
-        let is_served = || lock.served.load() == self.served;
+        let is_served = || !only_alone && lock.served.load() == self.served;
         if unlikely(!control.sole_seat().map_or_else(is_served, |seat| seat == self.place().seat_id)) {
             return None;
         }

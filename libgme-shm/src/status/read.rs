@@ -177,7 +177,9 @@ impl LockStatus {
             let state = seat.state.load();
             if state.is(Phase::Patient) && census.is_alive(seat, false) {
                 let mut claim = Claim::read(id, seat, state);
-                claim.verdict = Verdict::Waits(Reason::Patient);
+                let passed_over = state.contains(State::PASSED_OVER);
+                claim.verdict =
+                    Verdict::Waits(if passed_over { Reason::PassedOver } else { Reason::Patient });
                 waiters.extend(Party::read(at, &claim, policy.now));
             }
         }

@@ -47,6 +47,8 @@ pub enum Knob {
     Rounds,
     /// How many waiters a granter admits before it leaves the rest to a repair.
     Walk,
+    /// How long after its promise a silent waiter is passed over.
+    Grace,
 }
 
 /// Returns what the word held; for a store, 0.

@@ -3,19 +3,24 @@
 //! No wake-up is lost. A granter changes the state word and then rings the bell. The thread reads the bell and then
 //! the watched words, and sleeps only while the bell is unchanged. A task files its watch and then reads the word.
 //!
+//! It also stands in for the tasks while they sleep or their executor is busy: it shows that their process is not
+//! stopped, and patrols a lock whose watcher is.
+//!
 //! A forked child has no such thread, and may have inherited the mutex locked. Its copy of the client refuses all
 //! requests, so it never comes here.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::Waker;
 
 use nix::sys::signal::{SigSet, SigmaskHow};
 
+use super::naps::is_unwatched;
 use crate::error::Error;
-use crate::segment::format::words::{SeatId, State};
-use crate::segment::{Attachment, Place};
+use crate::liveness;
+use crate::segment::format::words::{LockId, SeatId, State};
+use crate::segment::{Attachment, LockView, Place};
 use crate::sys::{MILLISECOND, Nanos};
 
 /// The thread sleeps no longer than this, and ends after being idle as long.
@@ -32,9 +37,11 @@ struct Watches {
 }
 
 struct Watch {
+    lock: LockId,
     seen: State,
     until: Nanos,
-    waker: Waker,
+    /// `None` once it has been woken.
+    waker: Option<Waker>,
 }
 
 impl Listener {
@@ -50,7 +57,7 @@ impl Place {
     pub fn watch(&self, seen: State, span: Nanos, waker: &Waker) -> Result<bool, Error> {
         let at = self.at();
         let until = at.now().saturating_add(span);
-        let watch = Watch { seen, until, waker: waker.clone() };
+        let watch = Watch { lock: self.lock_id, seen, until, waker: Some(waker.clone()) };
         let mut watches = at.listener.watches();
         let oversleeps = watches.next_look.is_some_and(|look| until < look);
         if watches.next_look.is_none() {
@@ -85,7 +92,7 @@ fn start(at: &Arc<Attachment>) -> std::io::Result<()> {
 }
 
 fn listen(at: &Attachment) {
-    let (bell, mut due, mut needed) = (at.bell(at.id), Vec::new(), at.now());
+    let (bell, mut needed, mut next_round) = (at.bell(at.id), at.now(), 0);
     loop {
         let rings = bell.load();
         let mut watches = at.listener.watches();
@@ -96,22 +103,43 @@ fn listen(at: &Attachment) {
             watches.next_look = None;
             return;
         }
-        let mut next_look = now.saturating_add(LINGER);
-        watches.by_seat.retain(|&seat, watch| {
-            let quiet = now < watch.until && at.seat(seat).is_some_and(|it| it.state.load() == watch.seen);
-            if quiet {
-                next_look = next_look.min(watch.until);
-            } else {
-                due.push(std::mem::replace(&mut watch.waker, Waker::noop().clone()));
-            }
-            quiet
-        });
-        watches.next_look = Some(next_look);
+        let mut locks = BTreeSet::new();
+        if now >= next_round {
+            next_round = now.saturating_add(LINGER);
+            locks = watches.vouch(at, now);
+        }
+        let (due, next_look) = watches.take_due(at, now, next_round);
         drop(watches);
-        for waker in due.drain(..) {
+        for waker in due {
             // One executor's fault must not strand the tasks of another.
             let _ = catch_unwind(AssertUnwindSafe(|| waker.wake()));
         }
+        let views = locks.into_iter().filter_map(|lock| LockView::new(at, lock));
+        views.filter(|&view| is_unwatched(view)).for_each(liveness::patrol);
         bell.wait(rings, next_look.saturating_sub(at.now()));
+    }
+}
+
+impl Watches {
+    /// Promises for every task that its process will run again, and returns the locks that they wait for.
+    fn vouch(&self, at: &Attachment, now: Nanos) -> BTreeSet<LockId> {
+        for seat in self.by_seat.keys().filter_map(|&seat| at.seat(seat)) {
+            liveness::promise_to_run(seat, now.saturating_add(liveness::LONGEST_SILENCE));
+        }
+        self.by_seat.values().map(|watch| watch.lock).collect()
+    }
+
+    /// The wakers that are due, and when to look again: at the `latest`, or when the next is.
+    fn take_due(&mut self, at: &Attachment, now: Nanos, latest: Nanos) -> (Vec<Waker>, Nanos) {
+        let (mut due, mut next_look) = (Vec::new(), latest);
+        for (&seat, watch) in self.by_seat.iter_mut().filter(|(_, watch)| watch.waker.is_some()) {
+            if now < watch.until && at.seat(seat).is_some_and(|it| it.state.load() == watch.seen) {
+                next_look = next_look.min(watch.until);
+            } else {
+                due.extend(watch.waker.take());
+            }
+        }
+        self.next_look = Some(next_look);
+        (due, next_look)
     }
 }

@@ -7,6 +7,7 @@
 //!
 //! 1. A waiter sleeps only on a state word that says so, and whoever changes that word wakes it.
 //! 2. No sleep is endless, since the waker may die first. A waiter that wakes by its timer patrols.
+//!    So it also shows that it is not stopped.
 //! 3. No sleep runs past the request's deadline, whoever is stopped.
 
 #[cfg(feature = "async")]
@@ -16,7 +17,7 @@ mod patience;
 mod spin;
 mod steps;
 
-pub(crate) use steps::Step;
+pub(crate) use steps::{Sleep, Step};
 
 use self::naps::Naps;
 use self::spin::Spinner;
@@ -45,6 +46,8 @@ struct Wait {
     naps: Naps,
     /// It arrived behind another request in the queue.
     queued: bool,
+    /// Its grant is to be kept, and not entered.
+    reserves: bool,
     spun: bool,
     had_last_look: bool,
     /// A rebuild turned the request away early, so its clock is not ours.
@@ -67,6 +70,10 @@ impl Waiter {
         self.wait = Wait { timeout, queued, ..Wait::default() };
     }
 
+    pub fn begin_reservation(&mut self, timeout: Option<Nanos>) {
+        self.wait = Wait { timeout, reserves: true, ..Wait::default() };
+    }
+
     /// What a thread does before its first sleep.
     pub fn spin_once(&mut self, route: &Route) {
         if !std::mem::replace(&mut self.wait.spun, true) {
@@ -76,7 +83,7 @@ impl Waiter {
     }
 
     /// Counts a passage that had to wait. One that a policy served at once did not.
-    fn count_wait(&self, route: &Route) {
+    pub fn count_wait(&self, route: &Route) {
         let (seat, &Wait { started, queued, .. }) = (route.seat(), &self.wait);
         if started != 0 {
             let now = route.at().now();

@@ -23,7 +23,7 @@ impl Waiter {
         let patience = self.patience.min(self.wait.timeout.map_or(Nanos::MAX, |timeout| timeout / 2));
         let control = route.lock().control.load();
         let stays_out = waited < patience && !control.is_managed() && route.at().retirement().is_none();
-        if route.claim().is_some() {
+        if route.claim(false).is_some() {
             return Some(Step::Entered);
         }
         if stays_out && control.is_open() && !route.is_in_sole_use(control) {
@@ -43,7 +43,7 @@ impl Waiter {
         // A claim that was taken back has left the seat idle.
         let seen = route.seat().state.load().only(Phase::Patient);
         route.seat().state.refresh(seen);
-        if self.wait.naps.patrol_if_over(route, now) {
+        if self.wait.naps.patrol_if_over(route, now, false) {
             return None;
         }
         // Each nap is longer than all before it, so a long wait takes few looks.

@@ -2,8 +2,9 @@
 
 use super::Waiter;
 use crate::error::Error;
+use crate::liveness::LONGEST_SILENCE;
 use crate::route::Route;
-use crate::segment::format::words::{Owner, Phase, State, Terms};
+use crate::segment::format::words::{Owner, Phase, State};
 use crate::sys::Nanos;
 use crate::{liveness, repair};
 
@@ -14,29 +15,56 @@ pub(crate) enum Step {
     Sleep { seen: State, span: Nanos },
 }
 
+/// How the caller means to sleep.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Sleep {
+    /// It only looks, and may not be back for a long time. That keeps its place.
+    No,
+    OnSeat,
+    OnBell,
+    /// On the bell, by way of the client's listener.
+    #[cfg(any(feature = "async", gme_sim))]
+    AsTask,
+}
+
+impl Sleep {
+    /// What tells a granter how to wake the waiter, and a patrol that it has promised to run.
+    fn flags(self) -> State {
+        match self {
+            Self::No => State::PARKED,
+            Self::OnSeat => State::PARKED | State::PASSABLE,
+            _ => State::BELL | State::PASSABLE,
+        }
+    }
+
+    fn has_listener(self) -> bool {
+        !matches!(self, Self::No | Self::OnSeat | Self::OnBell)
+    }
+}
+
 impl Waiter {
-    /// `asleep` is the flag that tells a granter how to wake this waiter. An error ends the request.
-    pub fn step(&mut self, route: &Route, asleep: State) -> Result<Step, Error> {
+    /// An error ends the request.
+    pub fn step(&mut self, route: &Route, sleep: Sleep) -> Result<Step, Error> {
         let result = loop {
-            if let Some(result) = self.advance(route, asleep).transpose() {
+            if let Some(result) = self.advance(route, sleep).transpose() {
                 break result;
             }
         };
-        match result {
-            Ok(Step::Entered) => self.count_wait(route),
-            Err(Error::Timeout) => route.seat().tally.timeouts.count(1),
-            _ => {}
+        if let Err(Error::Timeout) = result {
+            route.seat().tally.timeouts.count(1);
         }
         result
     }
 
     /// `None` means that the state may have changed, and is to be read again.
-    fn advance(&mut self, route: &Route, asleep: State) -> Result<Option<Step>, Error> {
+    fn advance(&mut self, route: &Route, sleep: Sleep) -> Result<Option<Step>, Error> {
         let state = route.seat().state.load();
         match state.phase() {
-            Phase::Granted => return Ok(Some(Step::Entered)),
+            Phase::Granted if self.wait.reserves => return self.keep_grant(route, state),
+            Phase::Granted => return Ok(route.accept().then_some(Step::Entered)),
             Phase::Relay => route.relay(),
-            Phase::Waiting => return self.keep_waiting(route, state, asleep),
+            Phase::Waiting => return self.keep_waiting(route, state, sleep),
+            Phase::Patient if state.contains(State::PASSED_OVER) => route.rejoin(),
             Phase::Patient => return Ok(self.look_patiently(route)),
             Phase::Idle => self.after_expulsion(route)?,
             Phase::Claim | Phase::Held => return Err(route.at().damaged()),
@@ -44,9 +72,11 @@ impl Waiter {
         Ok(None)
     }
 
-    fn keep_waiting(&mut self, route: &Route, state: State, asleep: State) -> Result<Option<Step>, Error> {
+    fn keep_waiting(&mut self, route: &Route, state: State, sleep: Sleep) -> Result<Option<Step>, Error> {
         let (wait, at, seat) = (&mut self.wait, route.at(), route.seat());
         let (now, deadline) = (wait.read_clock(route), wait.deadline());
+        // Or its own patrol might pass it over.
+        liveness::promise_to_run(seat, now);
         if seat.owner.load() != Owner::new(at.id, route.place().lock_id) {
             return Err(at.damaged());
         }
@@ -62,22 +92,24 @@ impl Waiter {
         if now >= deadline {
             // Even the shortest timeout must not be lost to a dead holder.
             wait.had_last_look = true;
-            liveness::patrol_unless_crowded(route.view(), Terms::empty());
+            liveness::patrol_unless_crowded(route.view());
         } else if state.contains(State::NUDGED) {
             wait.naps.shorten(now);
             if seat.state.replace(state, state - State::NUDGED - State::PARKED - State::BELL) {
                 repair::settle(route.view());
             }
-        } else if !wait.naps.patrol_if_over(route, now) {
-            let seen = (state - State::PARKED - State::BELL) | State::AWAY | asleep;
-            if seen == state || seat.state.replace(state, seen) {
-                return Ok(Some(Step::Sleep {
-                    seen,
-                    span: deadline.min(wait.naps.end()).saturating_sub(now),
-                }));
-            }
+        } else if !wait.naps.patrol_if_over(route, now, sleep.has_listener()) {
+            let end = deadline.min(wait.naps.end());
+            return Ok(announce_sleep(route, state, sleep.flags(), now, end.saturating_sub(now)));
         }
         Ok(None)
+    }
+
+    /// Nobody has reason to wake the owner of a granted reservation.
+    fn keep_grant(&mut self, route: &Route, state: State) -> Result<Option<Step>, Error> {
+        route.at().check_retired().inspect_err(|_| route.cancel())?;
+        let now = self.wait.read_clock(route);
+        Ok(announce_sleep(route, state, State::PASSABLE, now, LONGEST_SILENCE))
     }
 
     /// A rebuild has ended the request, and has left no trace of it.
@@ -90,4 +122,11 @@ impl Waiter {
         route.publish(0);
         Ok(())
     }
+}
+
+/// Says in the seat how this waiter sleeps, and by when it will have run again.
+fn announce_sleep(route: &Route, state: State, flags: State, now: Nanos, span: Nanos) -> Option<Step> {
+    liveness::promise_to_run(route.seat(), now.saturating_add(span.min(LONGEST_SILENCE)));
+    let seen = (state - State::PARKED - State::BELL) | State::AWAY | flags;
+    (seen == state || route.seat().state.replace(state, seen)).then_some(Step::Sleep { seen, span })
 }

@@ -34,6 +34,7 @@ impl Player {
             Verb::Closes => self.lock = None,
             Verb::Asks => return lock.request(request(step)).map(|_| progress(lock)),
             Verb::Polls => return lock.wait(Duration::ZERO).map(|_| progress(lock)),
+            Verb::Naps => return lock.wait(Duration::from_nanos(1)).map(|_| progress(lock)),
             Verb::Cancels => lock.cancel(),
             Verb::Releases => lock.release()?,
             Verb::Abandons => lock.abandon()?,

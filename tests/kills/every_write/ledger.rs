@@ -27,6 +27,8 @@ pub struct Ledger {
     /// The steps that have begun and not ended.
     under_way: BTreeMap<char, Verb>,
     patient: BTreeSet<char>,
+    /// Those who may be passed over.
+    nappers: BTreeSet<char>,
     batching: bool,
     must_be_marked: bool,
     may_be_marked: bool,
@@ -60,6 +62,10 @@ impl Ledger {
                 self.requests.insert(step.actor, request);
             }
             Verb::Releases | Verb::Abandons | Verb::Cancels | Verb::Closes => self.forget(step.actor),
+            Verb::Naps => {
+                self.nappers.insert(step.actor);
+                self.requests.values_mut().for_each(|request| _ = request.behind.remove(&step.actor));
+            }
             Verb::Loads => self.request(step.actor).standing = Standing::Inside,
             Verb::Mends => self.must_be_marked = false,
             Verb::Is if step.has("patient") => _ = self.patient.insert(step.actor),
@@ -78,10 +84,11 @@ impl Ledger {
             Outcome::Fails => self.forget(actor),
             Outcome::Waits => {
                 let queues = !self.patient.contains(&actor);
+                let napper = self.nappers.contains(&actor);
                 let request = self.request(actor);
                 // One with a deadline may have been turned away without knowing it yet.
                 request.has_place =
-                    queues && !["now", "briefly", "timed"].iter().any(|it| request.ask.has(it));
+                    queues && !napper && !["now", "briefly", "timed"].iter().any(|it| request.ask.has(it));
             }
             _ => {}
         }
@@ -91,7 +98,7 @@ impl Ledger {
         let was_inside = self.standing(actor).is_some_and(|standing| standing != Standing::Waiting);
         let at_the_door = matches!(
             self.under_way.remove(&actor),
-            Some(Verb::Asks | Verb::Polls | Verb::Releases | Verb::Abandons | Verb::Closes)
+            Some(Verb::Asks | Verb::Polls | Verb::Naps | Verb::Releases | Verb::Abandons | Verb::Closes)
         );
         self.must_be_marked |= was_inside;
         self.may_be_marked |= was_inside || at_the_door;

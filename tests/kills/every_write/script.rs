@@ -17,6 +17,8 @@ pub enum Verb {
     Closes,
     Asks,
     Polls,
+    /// Polls as one who sleeps in between, and so is passed over if it falls silent.
+    Naps,
     Cancels,
     Releases,
     Abandons,

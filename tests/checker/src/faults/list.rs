@@ -41,6 +41,8 @@ pub const FAULTS: &[Fault] = faults! {
     Schedules "batch-passes-overdue" in "repair/order.rs": ">= policy.batch" => "== u64::MAX";
     Schedules "failed-setup-counts" in "repair/order.rs": "policy.unprepared ||" => "";
     Schedules "death-leaves-no-mark" in "repair/burial.rs": "set_mark(view, seat, Fate::Holding)" => "()";
+    Schedules "grant-taken-while-passable" in "waiting/steps.rs": "route.accept().then_some(Step::Entered)" => "Some(Step::Entered)";
+    Schedules "upgrade-beside-a-member" in "repair/freeze.rs": "!seats.iter().any(is_other)" => "true";
     Schedules "election-ignores-rivals" in "segment/tables/directory.rs": "rival != id" => "false";
     Schedules "full-while-being-named" in "segment/tables/directory.rs": "NAPS: u32 = 100" => "NAPS: u32 = 0";
     Schedules "stray-seats-leak" in "liveness/sweep.rs": "seat.owner.store(Owner::empty())" => "()";

@@ -192,6 +192,16 @@ impl Actor<'_> {
         false
     }
 
+    fn convert(&mut self, lock: &mut RawLock) {
+        let (machine, thread) = (self.machine, self.thread);
+        let session = SESSIONS[self.rng.usize(..machine.scenario.sessions)];
+        let to = machine.referee(|referee| referee.converting(thread, session));
+        machine.log(thread, || format!("converts to {to:?}"));
+        let done = self.accept(sim::convert(lock, to)) == Some(true);
+        machine.referee(|referee| referee.converted(thread, to, done));
+        self.linger();
+    }
+
     /// Holds the lock for a while. If the handle is `closing`, the release is left to that.
     fn hold(&mut self, lock: &mut RawLock, closing: bool) {
         let (machine, thread) = (self.machine, self.thread);
@@ -202,6 +212,10 @@ impl Actor<'_> {
                 machine.referee(|referee| referee.finishing_setup(thread));
                 self.accept(lock.finish_setup());
             }
+        }
+        while self.hits(machine.scenario.convert) && !machine.referee(|_| lock.setup_due()) && self.rng.bool()
+        {
+            self.convert(lock);
         }
         let asked = machine.referee(|referee| referee.now);
         let died = lock.holder_died();

@@ -170,7 +170,10 @@ impl Machine {
     }
 
     fn classify(&self, cell: &AtomicU64, old: u64, new: u64, site: Site) {
-        let Some((field, _)) = self.memory.field(cell) else { return };
+        let Some((field, seat)) = self.memory.field(cell) else { return };
+        if field == Field::State && field.show(new).contains("PASSED_OVER") {
+            self.referee.borrow_mut().passed_over(seat as u32);
+        }
         let is_expulsion = || field.show(old).starts_with("Waiting") && field.show(new) == "Idle";
         match field.rare_change(old, new) {
             Some(what) => self.note(what),
@@ -262,6 +265,7 @@ impl World for Machine {
         match knob {
             Knob::Streak => self.scenario.streak.unwrap_or(usual),
             Knob::Rounds => self.scenario.rounds,
+            Knob::Grace => self.scenario.grace.unwrap_or(usual),
             Knob::Walk => self.scenario.walk.unwrap_or(usual),
         }
     }

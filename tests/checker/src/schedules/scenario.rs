@@ -18,6 +18,10 @@ impl Chance {
         Self(if rng.u8(..one_in) == 0 { pick(rng, [32, 96, 224]) } else { 0 })
     }
 
+    pub fn is_possible(self) -> bool {
+        self.0 != 0
+    }
+
     pub fn hits(self, rng: &mut Rng) -> bool {
         rng.u8(..) < self.0
     }
@@ -62,6 +66,8 @@ pub struct Scenario {
     pub sponsor: Chance,
     pub bell: Chance,
     pub abandon: Chance,
+    /// That a holder downgrades, or tries to upgrade.
+    pub convert: Chance,
     pub reopen: Chance,
     /// That a thread sleeps, inside the lock or between requests.
     pub linger: Chance,
@@ -84,6 +90,7 @@ pub struct Scenario {
     pub streak: Option<u64>,
     pub rounds: u64,
     pub walk: Option<u64>,
+    pub grace: Option<Nanos>,
 }
 
 pub fn pick<T: Copy, const N: usize>(rng: &mut Rng, choices: [T; N]) -> T {
@@ -104,6 +111,8 @@ impl Scenario {
 
     pub fn new(rng: &mut Rng) -> Self {
         let mixed = Self::mixed(rng);
+        // The referee knows whom a request may join from the sessions that were asked for.
+        let mixed = if mixed.convert.is_possible() { Self { sponsor: Chance(0), ..mixed } } else { mixed };
         if rng.u8(..4) == 0 { mixed.plain() } else { mixed }
     }
 
@@ -120,6 +129,7 @@ impl Scenario {
             limit: never,
             setup: never,
             sponsor: never,
+            convert: never,
             reopen: never,
             batching: Batching::Never,
             retirement: false,
@@ -149,6 +159,7 @@ impl Scenario {
             sponsor: Chance::sometimes(rng, 8),
             bell: Chance::sometimes(rng, 5),
             abandon: Chance::sometimes(rng, 10),
+            convert: Chance::sometimes(rng, 6),
             reopen: Chance::sometimes(rng, if locks > 1 { 1 } else { 4 }),
             linger: Chance::sometimes(rng, 2),
             batching: match rng.u8(..12) {
@@ -173,6 +184,7 @@ impl Scenario {
             streak: pick(rng, [None, None, Some(1), Some(2), Some(3)]),
             rounds: pick(rng, [1, 2, 4]),
             walk: pick(rng, [None, None, Some(0), Some(1)]),
+            grace: pick(rng, [None, None, Some(0)]),
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use gme_sim::{RawLock, sim};
 
-use super::{Batching, Passage, Referee, Service, Stage, conflict};
+use super::{Batching, Passage, Referee, Service, Session, Stage, conflict};
 
 impl Referee {
     pub fn entered(&mut self, thread: usize, raw: &RawLock) {
@@ -103,6 +103,40 @@ impl Referee {
             ensure!(!history.needs_setup(new, others), "set-up: t{thread} entered without one that was due");
             self.coverage.note("set-up not due");
         }
+    }
+
+    /// An exclusive holder is about to downgrade to `session`, or another to try an upgrade. Returns what it will be.
+    pub fn converting(&mut self, thread: usize, session: &'static str) -> Session {
+        let passage = self.passage(thread);
+        passage.converting = true;
+        let to = passage.ask.session.is_none().then_some(session);
+        if to.is_some() {
+            self.set_session(thread, to);
+        }
+        to
+    }
+
+    pub fn converted(&mut self, thread: usize, to: Session, done: bool) {
+        self.passage(thread).converting = false;
+        if done && to.is_none() {
+            let lock = self.passage(thread).handle.lock;
+            ensure!(
+                self.at(lock, Stage::Inside).count() == 1,
+                "exclusion: t{thread} upgraded beside another"
+            );
+            self.set_session(thread, None);
+        }
+        self.coverage.note(match (to, done) {
+            (Some(_), _) => "hold downgraded",
+            (None, true) => "hold upgraded",
+            (None, false) => "upgrade refused",
+        });
+    }
+
+    fn set_session(&mut self, thread: usize, session: Session) {
+        self.passage(thread).ask.session = session;
+        let passage = *self.passage(thread);
+        self.histories[passage.handle.lock].entered(&passage, self.now);
     }
 
     pub fn finishing_setup(&mut self, thread: usize) {

@@ -62,6 +62,9 @@ struct Passage {
     sponsored: bool,
     /// That is a fault only if it enters after all: it may have been withdrawn already.
     overtaken_by: Option<usize>,
+    /// A patrol has taken it for stopped, and it is out of the order until it has rejoined.
+    passed_over: bool,
+    converting: bool,
     slept: Nanos,
     stalled_since: Option<Nanos>,
 }
@@ -86,6 +89,8 @@ pub struct Referee {
     /// Something has happened that the protocol leaves to a patrol.
     needs_patrols: bool,
     stopped_until: Nanos,
+    /// A thread may run later than its timer by more than the grace.
+    may_be_late: bool,
 }
 
 impl Referee {
@@ -101,6 +106,10 @@ impl Referee {
             service: Service::Open,
             needs_patrols: false,
             stopped_until: 0,
+            may_be_late: scenario.stops > 0
+                || scenario.hasty_clock
+                || scenario.grace.is_some()
+                || scenario.bell.is_possible(),
         }
     }
 
@@ -163,6 +172,8 @@ impl Referee {
             // The dead hold the lock until that is noticed.
             sponsored: ask.sponsor.is_some() && self.needs_patrols,
             overtaken_by: None,
+            passed_over: false,
+            converting: false,
             slept: 0,
             stalled_since: None,
         };
@@ -179,7 +190,16 @@ impl Referee {
     pub fn placed(&mut self, thread: usize) {
         let (now, passage) = (self.now, self.passage(thread));
         ensure!(passage.placed == Nanos::MAX, "order: t{thread} lost its place and had to queue again");
-        passage.placed = now;
+        (passage.placed, passage.passed_over) = (now, false);
+    }
+
+    pub fn passed_over(&mut self, seat: u32) {
+        let Some(passage) = self.passages.iter_mut().flatten().find(|it| it.handle.seat == seat) else {
+            return;
+        };
+        ensure!(passage.stage != Stage::Inside, "exclusion: t{} was robbed of its hold", passage.thread);
+        ensure!(self.may_be_late, "order: t{} was passed over, though it ran on time", passage.thread);
+        (passage.placed, passage.passed_over, passage.overtaken_by) = (Nanos::MAX, true, None);
     }
 
     pub fn leaving(&mut self, thread: usize, abandons: bool) {

@@ -12,14 +12,14 @@ const TRY_GRACE: Nanos = 25 * MILLISECOND;
 
 impl Passage {
     fn is_patient(&self) -> bool {
-        self.ask.patience > 0 && self.placed == Nanos::MAX
+        self.ask.patience > 0 && self.placed == Nanos::MAX && !self.passed_over
     }
 }
 
 impl Referee {
     /// Only sleep that the thread asked for counts: the scheduler may hold it up for any time besides.
     pub fn slept(&mut self, thread: usize, span: Nanos) {
-        let Some(passage) = &mut self.passages[thread] else { return };
+        let Some(passage) = self.passages[thread].as_mut().filter(|it| !it.converting) else { return };
         ensure!(passage.stage == Stage::Asking, "release: t{thread} waited for another");
         passage.slept += span;
         let allowed = passage.ask.timeout.map_or(Nanos::MAX, |it| if it == 0 { TRY_GRACE } else { it });
