@@ -65,4 +65,4 @@ mod waiting;
 pub use error::{Error, Result, Retirement};
 pub use interface::*;
 pub use name::{MAX_NAME, check_lock_name, check_session_name};
-pub use segment::file::{default_segment, segment_path};
+pub use segment::file::{check_segment_place, default_segment, is_segment_in_use, segment_path};

@@ -63,6 +63,7 @@ fn a_second_deletion_forgets_no_holder() {
     let mut holder = Puppet::holding(&segment, LOCK, "a");
     for _ in 0..2 {
         fs::remove_file(&segment).unwrap();
+        assert!(gme_shm::is_segment_in_use(&segment) && !gme_shm::is_segment_in_use(&folder.name("other")));
         assert_shut(&segment);
     }
     holder.release();

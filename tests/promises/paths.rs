@@ -37,6 +37,7 @@ fn a_file_that_is_not_a_segment_is_left_as_it_is() {
     }
     symlink("loop", folder.name("loop")).unwrap();
     assert_fails(Client::connect_to(&folder.name("loop")), &["symbolic links"]);
+    assert_fails(gme_shm::check_segment_place("/proc/self/locks"), &["not known to share memory"]);
     assert_fails(Client::connect_to("/proc/self/locks"), &["not known to share memory"]);
 }
 

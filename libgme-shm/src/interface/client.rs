@@ -224,9 +224,8 @@ impl Client {
     pub fn is_held(&self, name: &str) -> Result<bool> {
         let name = name::check(Kind::Lock, name.as_bytes())?;
         self.at.check_process()?;
-        let is_held_in = |at: &Arc<Attachment>| at.insiders_of(name).any(|insider| insider.is_alive());
-        Ok(is_held_in(&self.current())
-            || self.succession_unless_simple().is_some_and(|it| it.earlier().iter().any(is_held_in)))
+        Ok(self.current().is_held(name)
+            || self.succession_unless_simple().is_some_and(|it| it.may_be_held_earlier(name)))
     }
 
     /// Reads every lock. It writes nothing and waits for nobody.

@@ -128,6 +128,11 @@ impl Succession {
         Ok(())
     }
 
+    /// Whether an earlier file has a live holder of `lock`, or cannot be shown to have none.
+    pub fn may_be_held_earlier(&self, lock: &str) -> bool {
+        self.newest.is_some() && self.may_be_more || self.earlier.iter().any(|at| at.is_held(lock))
+    }
+
     /// The file in which `lock` may be used now.
     pub fn file_for(&self, lock: &str) -> Option<Arc<Attachment>> {
         let newest = self.newest.as_ref().filter(|_| !self.may_be_more)?;

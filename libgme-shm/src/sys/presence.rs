@@ -35,11 +35,6 @@ fn range_lock(kind: i32, bytes: Range<u64>) -> libc::flock {
     lock
 }
 
-/// A record lock of `kind` on one byte.
-pub(crate) fn byte_lock(kind: i32, byte: u64) -> libc::flock {
-    range_lock(kind, byte..byte + 1)
-}
-
 fn control(fd: RawFd, command: i32, mut lock: libc::flock) -> nix::Result<libc::flock> {
     // SAFETY: the commands for record locks take any number, and write only to `lock`.
     Errno::result(unsafe { libc::fcntl(fd, command, &mut lock) }).map(|_| lock)
@@ -138,7 +133,7 @@ impl Probe {
     pub fn is_locked(&self, byte: u64) -> Option<bool> {
         let ask = |fd| {
             // Unlike `F_OFD_GETLK`, this overlooks no description, whichever one `fd` has come to mean.
-            let found = control(fd, libc::F_GETLK, byte_lock(libc::F_WRLCK, byte)).ok()?;
+            let found = control(fd, libc::F_GETLK, range_lock(libc::F_WRLCK, byte..byte + 1)).ok()?;
             self.descriptor.links(fd).map(|_| i32::from(found.l_type) != libc::F_UNLCK)
         };
         // The number may have meant another file for just the moment of the question, so a death takes two answers.

@@ -131,6 +131,12 @@ impl Drop for Announcement {
     }
 }
 
+/// Whether some process is connected to the segment called `name`, even if its file has been deleted. Clients that only
+/// inspect, and those of version 0.1.0, do not count.
+pub fn is_segment_in_use(name: &str) -> bool {
+    Location::of(name).is_ok_and(|location| announced_files(&location).is_ok_and(|files| !files.is_empty()))
+}
+
 /// The [`short`] inode numbers of the files that some process uses under this name.
 pub(super) fn announced_files(location: &Location) -> io::Result<Vec<u64>> {
     let directory = match open_directory(location) {

@@ -15,6 +15,7 @@ mod predecessors;
 mod trust;
 
 pub(crate) use announcement::NameClaim;
+pub use announcement::is_segment_in_use;
 #[cfg(test)]
 pub(crate) use announcement::name_byte;
 pub(crate) use attachment::{Attachment, DAEMON_BYTE};
@@ -24,3 +25,4 @@ pub(crate) use creation::{random, share};
 pub(crate) use location::is_made_by_clients;
 pub use location::{default_segment, segment_path};
 pub(crate) use predecessors::Predecessors;
+pub use trust::check_segment_place;

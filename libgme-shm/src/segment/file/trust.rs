@@ -149,6 +149,11 @@ pub(super) fn check_file_system(path: &Path) -> Result<(), Error> {
     })
 }
 
+/// Fails with [`Error::Unsupported`] if the segment's file is, or would be made, where holders could meet.
+pub fn check_segment_place(name: &str) -> Result<(), Error> {
+    check_file_system(&Location::of(name)?.path)
+}
+
 #[cfg(test)]
 mod tests {
     use nix::sys::statfs as known;

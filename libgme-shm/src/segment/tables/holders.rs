@@ -16,8 +16,9 @@ impl Attachment {
         self.survey_seats(lock).into_iter().filter_map(|(_, seat)| self.insider(seat))
     }
 
-    pub fn insiders_of(&self, lock: &str) -> impl Iterator<Item = Insider<'_>> {
-        self.named(lock).flat_map(|(id, _)| self.insiders(id))
+    /// Whether a live client is inside `lock`.
+    pub fn is_held(&self, lock: &str) -> bool {
+        self.named(lock).flat_map(|(id, _)| self.insiders(id)).any(Insider::is_alive)
     }
 
     /// Those of every lock.
