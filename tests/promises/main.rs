@@ -1,6 +1,7 @@
 //! What the library promises, shown with real processes and no daemon. `docs/guarantees.md` is the index.
 
 mod capacity;
+mod conversions;
 mod cost;
 mod deaths;
 mod deletion;

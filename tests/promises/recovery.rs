@@ -103,6 +103,20 @@ fn it_comes_before_the_set_up_and_keeps_the_terms() {
 }
 
 #[test]
+fn a_sole_member_recovers_without_losing_its_place() {
+    let stage = Stage::new();
+    let (mut victim, mut lock) = (stage.holding("a"), stage.open().into_raw());
+    assert!(!lock.request_with_recovery(Request::session("b").limit(2)).unwrap());
+    let later = stage.waiting("c");
+    victim.kill();
+    enter(&mut lock, false);
+    assert!(lock.recovery_due() && lock.downgrade("b").is_err());
+    assert!(lock.finish_recovery().unwrap());
+    assert_eq!(stage.wait_for_queue(1, 1).holders[0].session.as_deref(), Some("b"));
+    assert!(!later.has_replied());
+}
+
+#[test]
 fn a_task_recovers_or_enters_beside_the_one_who_did() {
     let (stage, recovered) = (marked(), Flag::new());
     let (mut survivor, mut lock) = (stage.holding("a"), stage.open());

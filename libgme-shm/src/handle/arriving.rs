@@ -11,7 +11,6 @@ use crate::{Request, liveness, repair};
 
 impl Handle {
     /// The session of the last request; empty for exclusive.
-    #[cfg_attr(gme_sim, allow(dead_code, reason = "only the C interface asks"))]
     #[inline(always)]
     pub fn session(&self) -> &str {
         self.session.name(&self.route)

@@ -41,7 +41,6 @@ impl Handle {
     }
 
     /// Turns an exclusive hold into one in `session`, and lets in the members at the front of the queue.
-    #[allow(dead_code)]
     pub fn downgrade(&mut self, session: &[u8]) -> Result<(), Error> {
         self.check_holding()?;
         if !self.route.is_exclusive() {
@@ -55,7 +54,6 @@ impl Handle {
     }
 
     /// Makes the hold exclusive if nobody else is inside, and says whether it is. It passes the waiters.
-    #[allow(dead_code)]
     pub fn try_upgrade(&mut self) -> Result<bool, Error> {
         self.check_holding()?;
         if self.route.is_exclusive() {

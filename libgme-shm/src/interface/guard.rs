@@ -3,6 +3,7 @@
 use std::borrow::BorrowMut;
 
 use crate::RawLock;
+use crate::error::Result;
 
 /// A hold that borrows its handle, from a [`Lock`](crate::Lock).
 pub type Guard<'a> = Held<&'a mut RawLock>;
@@ -52,6 +53,18 @@ impl<H: BorrowMut<RawLock>> Held<H> {
     /// Reports that the set-up went well, and lets the group in. Dropping the guard instead has the next member try.
     pub fn finish_setup(&mut self) {
         let _ = self.raw.borrow_mut().finish_setup();
+    }
+
+    /// Turns an exclusive hold into one in `session`, with no gap, and lets in the members at the front of the queue.
+    /// After an error the hold is as it was.
+    pub fn downgrade(&mut self, session: &str) -> Result<()> {
+        self.raw.borrow_mut().downgrade(session)
+    }
+
+    /// Makes the hold exclusive if this is the only holder, and says whether it is exclusive now.
+    #[must_use = "others may still be inside"]
+    pub fn try_upgrade(&mut self) -> bool {
+        self.raw.borrow_mut().try_upgrade().unwrap_or(false)
     }
 
     /// Releases the lock and sets the holder-died mark, for a holder that could not finish its work.

@@ -128,6 +128,20 @@ impl RawLock {
         self.handle.abandon().map(|()| self.cancel())
     }
 
+    /// Turns an exclusive hold into one in `session`, with no gap, and lets in the members at the front of the queue.
+    pub fn downgrade(&mut self, session: &str) -> Result<()> {
+        if self.recovery_due() {
+            return Err(Error::Invalid("a holder cannot let others in before it has finished its recovery"));
+        }
+        self.handle.downgrade(session.as_bytes())
+    }
+
+    /// Makes the hold exclusive if this is the only holder, and says whether it is exclusive now. It never waits for
+    /// another holder, since two who did would wait for each other.
+    pub fn try_upgrade(&mut self) -> Result<bool> {
+        self.handle.try_upgrade()
+    }
+
     /// Whether this handle holds the lock.
     pub fn is_held(&self) -> bool {
         self.handle.is_holding()

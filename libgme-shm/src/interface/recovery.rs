@@ -1,14 +1,12 @@
 //! Recovery as a step of a request: if a holder has died, one requester puts the data right, alone, before any enters.
 //!
-//! ```text
-//!   asking as the caller did ──inside, no mark──────────────────────────────► entered
-//!      ▲         ├──inside and alone, marked──────────────────────► due ──finished──► asking, or inside
-//!      │         └──inside with others, marked──► asking alone ──marked──┘
-//!      └───────────────────no longer marked───────────┘
-//! ```
+//! | The request is inside, and the lock is marked | It |
+//! |---|---|
+//! | exclusively, or to run a set-up | recovers there |
+//! | as the only member of its session | upgrades, recovers and downgrades, and so keeps its place |
+//! | with other members | leaves and asks for the lock alone; if another recovers first, it asks as before again |
 //!
-//! Only an exclusive hold or a set-up is ever due, so no two recover at once. Only finishing clears the mark, so a
-//! failure or a death leaves the work to the next.
+//! So whoever recovers is alone. Only finishing clears the mark, so a failure or a death leaves the work to the next.
 
 use std::time::Duration;
 
@@ -30,9 +28,9 @@ pub(super) struct Recovery {
 enum Phase {
     Asking,
     AskingAlone,
-    /// On the hold that the caller asked for.
+    /// On the hold that the caller asked for, which may have been upgraded.
     Due,
-    /// On an exclusive hold in place of that.
+    /// On the hold that it got by asking alone.
     DueAlone,
 }
 
@@ -85,8 +83,8 @@ impl RawLock {
             return self.check_process().and(self.is_held().then_some(true).ok_or(Error::NotHeld));
         }
         self.mark_consistent()?;
-        self.set_phase(if self.phase() == Some(Phase::Due) { Phase::Asking } else { Phase::AskingAlone });
-        self.review(Ok(true))
+        let outcome = self.resume(self.phase() == Some(Phase::Due));
+        self.review(outcome)
     }
 
     fn phase(&self) -> Option<Phase> {
@@ -118,10 +116,12 @@ impl RawLock {
         loop {
             outcome = match (&outcome, self.phase()) {
                 (Err(_), _) if !self.is_held() => break,
-                (Ok(_), Some(Phase::AskingAlone)) if !self.holder_died() => self.ask_again(Phase::Asking),
+                (Ok(_), Some(Phase::AskingAlone)) if !self.holder_died() => self.resume(false),
                 (Ok(true), Some(Phase::AskingAlone)) => return self.make_due(Phase::DueAlone),
                 (Ok(true), Some(Phase::Asking)) if !self.finds_death() => break,
-                (Ok(true), Some(Phase::Asking)) if self.session().is_none() || self.setup_due() => {
+                (Ok(true), Some(Phase::Asking))
+                    if self.setup_due() || matches!(self.try_upgrade(), Ok(true)) =>
+                {
                     return self.make_due(Phase::Due);
                 }
                 (Ok(true), Some(Phase::Asking)) => self.ask_again(Phase::AskingAlone),
@@ -146,6 +146,22 @@ impl RawLock {
             return self.holder_died() || view.at.insiders(view.id).any(|insider| !insider.is_alive());
         }
         self.holder_died()
+    }
+
+    /// Goes back to the request as the caller made it. An exclusive hold is downgraded if it `has_terms` of that
+    /// request, or there are none.
+    fn resume(&mut self, has_terms: bool) -> Result<bool> {
+        self.set_phase(Phase::Asking);
+        let Some(request) = self.recovery.as_ref().map(|recovery| &recovery.request) else {
+            return Err(Error::NotHeld);
+        };
+        if !self.is_held() || !has_terms && !request.rest().is_plain() {
+            return self.ask_again(Phase::Asking);
+        }
+        match request.session().filter(|_| self.session().is_none()) {
+            Some(session) => self.handle.downgrade(session.as_bytes()).map(|()| true),
+            None => Ok(true),
+        }
     }
 
     /// Gives up the hold or the place, and makes the request of `phase`.
