@@ -30,7 +30,7 @@ impl<'a> Watch<'a> {
         Self { segment, client: None }
     }
 
-    /// The user's own segment is empty until it exists. Any other that is missing is an error.
+    /// The user's own segment, or one at a path, is empty until it exists. Any other that is missing is an error.
     pub fn look(&mut self) -> gme_shm::Result<Look> {
         let client = match self.client.take().map_or_else(|| Client::inspect(self.segment), Ok) {
             Err(missing @ Error::NoSegment { .. }) => {
@@ -47,9 +47,11 @@ impl<'a> Watch<'a> {
 
     /// Whether a live process holds `lock`.
     pub fn is_held(&self, lock: &str) -> gme_shm::Result<bool> {
-        match Client::inspect(self.segment) {
+        // Only a full client finds the holders in a file that was deleted, and it would make the next file.
+        let connect = if gme_shm::is_segment_in_use(self.segment) { Client::attach } else { Client::inspect };
+        match connect(self.segment) {
             Err(Error::NoSegment { .. }) if Snapshot::before_creation(self.segment).is_some() => Ok(false),
-            client => Ok(client?.snapshot_of(lock)?.locks.iter().any(|lock| !lock.holders.is_empty())),
+            client => client?.is_held(lock),
         }
     }
 

@@ -136,3 +136,8 @@ fn it_says_who_does_not_exclude_whom() {
         }
     });
 }
+
+#[test]
+fn a_path_where_holders_could_meet_is_a_fault_before_its_file_exists() {
+    assert_finds("/proc/gme-locks", "segment", "fault", "refusing to use");
+}

@@ -130,6 +130,42 @@ fn stopped_processes_are_named() {
 }
 
 #[test]
+fn a_stopped_waiter_shows_as_passed_over() {
+    let segment = scratch();
+    let name = segment.name();
+    let mut holder = Puppet::holding(name, "lock", "a");
+    let [mut stopped, mut next] = ["b", "c"].map(|session| Puppet::waiting(name, "lock", session));
+    wait_until("the waiter to sleep", || stopped.state() == Some('S'));
+    stopped.stop();
+    holder.release();
+    next.enters();
+    let waiters = &status(name)["locks"][0]["waiters"];
+    assert_eq!(
+        json!([column(waiters, "pid"), column(waiters, "reason")]),
+        json!([[stopped.pid()], ["passed_over"]])
+    );
+    assert!(show(name, &["status"]).contains("passed over, STOPPED"));
+}
+
+#[test]
+fn a_segment_at_a_path_is_seen_before_and_after_it_is_made_or_deleted() {
+    let folder = tempfile::tempdir_in("/dev/shm").unwrap();
+    let path = folder.path().join("locks");
+    let name = path.to_str().unwrap();
+    let is_held = || Process::run(&mut gmectl(name, &["status", "--quiet", "lock"])).status.code();
+    assert!(
+        show(name, &["status"]).contains("not created yet")
+            && show(name, &["doctor"]).contains("not exist yet")
+    );
+    assert_eq!((is_held(), path.exists()), (Some(1), false));
+    let holder = Puppet::holding(name, "lock", "a");
+    assert_eq!(column(&status(name)["locks"][0]["holders"], "pid"), json!([holder.pid()]));
+    assert!(show(name, &["doctor"]).contains("needs none"));
+    std::fs::remove_file(&path).unwrap();
+    assert_eq!(is_held(), Some(0));
+}
+
+#[test]
 fn a_killed_run_gives_way_to_its_command() {
     let segment = scratch();
     let name = segment.name();

@@ -14,7 +14,7 @@ pub fn check(segment: &Path) -> Finding {
     }
     Check::Deleted.fault(
         format!("a deleted or replaced {} is still mapped by {}", segment.display(), mappers::list(&pids)),
-        "restart those programs: they get no more locks, and without gmed what they hold excludes no newcomer",
+        "restart those programs if this lasts: gme 0.1.0 neither follows to the new file nor waits for the old",
     )
 }
 

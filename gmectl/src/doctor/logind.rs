@@ -8,12 +8,16 @@ use std::path::Path;
 use nix::unistd::geteuid;
 
 use super::finding::{Check, Finding};
+use super::storage::SHM;
 
 /// Most binding first, as in logind.conf(5).
 const DIRECTORIES: [&str; 4] = ["etc/systemd", "run/systemd", "usr/local/lib/systemd", "usr/lib/systemd"];
 const FIRST_ORDINARY_UID: u32 = 1000;
 
 pub fn check(segment: &Path) -> Finding {
+    if !segment.starts_with(SHM) {
+        return Check::Logind.ok(format!("RemoveIPC deletes files only in {SHM}"));
+    }
     let owner = fs::symlink_metadata(segment).map_or(geteuid().as_raw(), |file| file.uid());
     judge(Path::new("/"), owner)
 }
@@ -31,7 +35,7 @@ fn judge(root: &Path, owner: u32) -> Finding {
         Check::Logind.ok(format!("uid {owner} lingers, so RemoveIPC does not strike"))
     } else {
         Check::Logind.warning(
-            format!("RemoveIPC deletes the segment, even in use, when uid {owner} has logged out everywhere"),
+            format!("RemoveIPC deletes the segment, even in use, when uid {owner} has logged out everywhere; its settings and marks are then lost"),
             format!("loginctl enable-linger {owner}, or set RemoveIPC=no in /etc/systemd/logind.conf"),
         )
     }

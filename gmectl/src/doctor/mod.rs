@@ -62,7 +62,7 @@ fn examine(segment: &str) -> gme_shm::Result<Diagnosis<'_>> {
     let path = gme_shm::segment_path(segment)?;
     let mut watch = Watch::new(segment);
     let (mut findings, mut arenas) = (Vec::new(), Vec::new());
-    match watch.look().map(|look| Report::from(&look)) {
+    match gme_shm::check_segment_place(segment).and_then(|()| watch.look()).map(|look| Report::from(&look)) {
         Ok(report) => {
             findings.extend(segment::check(&report, &path));
             findings.extend(locks::check(&report));
@@ -72,7 +72,7 @@ fn examine(segment: &str) -> gme_shm::Result<Diagnosis<'_>> {
         Err(error) => findings.push(segment::unusable(&error)),
     }
     findings.extend(storage::check(&path));
-    findings.extend(users::check(segment, &path));
+    findings.extend(users::check(segment));
     findings.extend([logind::check(&path), deleted::check(&path)]);
     findings.sort_by_key(|finding| finding.check);
     let healthy = findings.iter().all(|finding| finding.level != Level::Fault);

@@ -90,7 +90,7 @@ fn daemon(report: &Report) -> Finding {
         Some(Process { pid: Some(pid), .. }) => Check::Daemon.ok(format!("gmed is running (pid {pid})")),
         Some(_) => Check::Daemon.ok("gmed is running in another PID namespace"),
         None if Snapshot::before_creation(&report.segment).is_some() => {
-            Check::Daemon.ok("gmed is not running, and a user's own segment needs none")
+            Check::Daemon.ok("gmed is not running, and this segment needs none")
         }
         None => Check::Daemon.warning(
             "gmed is not running: locks work, but deaths are noticed later and not logged",

@@ -1,4 +1,4 @@
-//! `/dev/shm`: whether a segment can be made there, and is safe there.
+//! The segment's folder: whether a segment can be made there, and is safe there.
 
 use std::fs;
 use std::os::unix::fs::MetadataExt;
@@ -9,6 +9,9 @@ use nix::sys::statvfs::{FsFlags, statvfs};
 use nix::unistd::{AccessFlags, access};
 
 use super::finding::{Check, Finding};
+
+/// Where every segment lies that is not named by a path.
+pub const SHM: &str = "/dev/shm";
 
 pub fn mebibytes(bytes: u64) -> String {
     format!("{:.1} MiB", bytes as f64 / f64::from(1 << 20))
@@ -40,8 +43,12 @@ fn space(directory: &Path, free: Option<u64>, size: Option<u64>) -> Finding {
     let name = directory.display();
     let Some(free) = free else { return Check::Space.ok(format!("{name} has no limit")) };
     let facts = format!("{name} has {} free", mebibytes(free));
-    let cure =
-        format!("remove files from it, or enlarge it (mount -o remount,size=… {name}; docker --shm-size)");
+    let cure = match directory == Path::new(SHM) {
+        true => {
+            format!("remove files from it, or enlarge it (mount -o remount,size=… {name}; docker --shm-size)")
+        }
+        false => "remove files from that file system, or choose a path on another".into(),
+    };
     let needed = size.unwrap_or_else(|| Capacity::default().bytes().unwrap_or(0) as u64);
     match size {
         _ if free >= needed => Check::Space.ok(facts),
@@ -52,7 +59,10 @@ fn space(directory: &Path, free: Option<u64>, size: Option<u64>) -> Finding {
 
 fn mode(directory: &Path, has_segment: bool) -> Option<Finding> {
     let (name, mode) = (directory.display(), fs::metadata(directory).ok()?.mode());
-    let cure = format!("chmod 1777 {name}");
+    let cure = match directory == Path::new(SHM) {
+        true => format!("chmod 1777 {name}"),
+        false => format!("give {name} to one user (chmod 700) or to one group (chmod 2770)"),
+    };
     if !has_segment && access(directory, AccessFlags::W_OK | AccessFlags::X_OK).is_err() {
         return Some(Check::Permissions.fault(format!("this user cannot create files in {name}"), cure));
     }

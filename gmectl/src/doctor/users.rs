@@ -6,13 +6,14 @@ use std::path::{Path, PathBuf};
 
 use super::finding::{Check, Finding};
 use super::mappers;
+use super::storage::SHM;
 
 /// While this exists, programs that name no segment use `system`.
 const PACKAGES_CONFIGURATION: &str = "/etc/gme/gmed.toml";
 const OWN: &str = "user-";
 
-/// `path` is the file of `segment`. Only the segments that programs get by default are compared.
-pub fn check(segment: &str, path: &Path) -> Vec<Finding> {
+/// Only the segments that programs get by default are compared.
+pub fn check(segment: &str) -> Vec<Finding> {
     if segment != "system" && !segment.starts_with(OWN) {
         return Vec::new();
     }
@@ -22,15 +23,15 @@ pub fn check(segment: &str, path: &Path) -> Vec<Finding> {
              not exclude each other; to share locks, install the gme package"
         ))];
     }
-    let mut findings: Vec<_> = users_segments(path).iter().filter_map(|file| still_in_use(file)).collect();
+    let mut findings: Vec<_> = users_segments().iter().filter_map(|file| still_in_use(file)).collect();
     if findings.is_empty() {
         findings.push(Check::Users.ok("no program is still using a user's own segment in place of system"));
     }
     findings
 }
 
-fn users_segments(beside: &Path) -> Vec<PathBuf> {
-    let files = beside.parent().into_iter().flat_map(fs::read_dir).flatten().flatten();
+fn users_segments() -> Vec<PathBuf> {
+    let files = fs::read_dir(SHM).into_iter().flatten().flatten();
     let is_own = |file: &fs::DirEntry| {
         let name = file.file_name();
         let uid = name.to_str().and_then(|name| name.strip_prefix("gme.")?.strip_prefix(OWN));

@@ -113,6 +113,7 @@ fn reason<S: Serializer>(reason: &Option<Reason>, serializer: S) -> Result<S::Ok
         Reason::Setup => "setup",
         Reason::Drain => "drain",
         Reason::Patient => "patient",
+        Reason::PassedOver => "passed_over",
         _ => "other",
     };
     reason.map(name).serialize(serializer)

@@ -132,6 +132,7 @@ impl Party {
             Some(Reason::Setup) => "waits: set-up runs",
             Some(Reason::Drain) => "waits: to set up alone",
             Some(Reason::Patient) => "waits: patient",
+            Some(Reason::PassedOver) => "passed over",
             Some(_) => "waits",
         };
         let facts = [

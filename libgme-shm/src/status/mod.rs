@@ -102,7 +102,8 @@ pub struct LockStatus {
     pub unprepared: bool,
     /// Those inside, earliest first.
     pub holders: Vec<Party>,
-    /// In the order in which they will be served. Patient requests that have not queued come last.
+    /// In the order in which they will be served. Patient requests that have not queued, and stopped ones that were
+    /// passed over, come last.
     pub waiters: Vec<Party>,
     /// Live processes caught in the middle of a step of the protocol. That takes a moment, unless one is stopped;
     /// then it may hold up the whole lock.

@@ -48,7 +48,7 @@ impl Counters {
 
 impl Snapshot {
     /// What stands for the segment called `name` while it has no file: no locks and no bytes. Only this user's own
-    /// segment has such a picture, since its first client will create it.
+    /// segment and one at a path have such a picture, since the first client will create them.
     pub fn before_creation(name: &str) -> Option<Self> {
         is_made_by_clients(name).then(|| Self {
             segment: name.into(),

@@ -56,7 +56,7 @@ pub(super) fn graph(locks: &[LockStatus], host: &Host, counts: impl Fn(&Party) -
 
         let mut ahead = None;
         for (waiter, party) in status.waiters.iter().enumerate() {
-            if !counts(party) || matches!(party.reason, None | Some(Reason::Patient)) {
+            if !counts(party) || matches!(party.reason, None | Some(Reason::Patient | Reason::PassedOver)) {
                 continue;
             }
             let wait = Node::Wait { lock, waiter };
