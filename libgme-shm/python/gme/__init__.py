@@ -6,7 +6,26 @@ Processes that name the same session hold a lock together; different sessions ta
         ...
 """
 
+from gme._conditions import Condition, Event
 from gme._native import DeadlockError, Hold, Lock, Request, SegmentError
 from gme._native import __version__ as __version__
+from gme._shapes import RLock, Semaphore
 
-__all__ = ["DeadlockError", "Hold", "Lock", "Request", "SegmentError"]
+__all__ = [
+    "Condition",
+    "DeadlockError",
+    "Event",
+    "Hold",
+    "Lock",
+    "RLock",
+    "Request",
+    "SegmentError",
+    "Semaphore",
+]
+
+
+def __getattr__(name: str) -> object:
+    # On first use, since most programs need none of what it imports.
+    if name == "multiprocessing":
+        return __import__(f"gme.{name}", fromlist=["get_context"])
+    raise AttributeError(f"module 'gme' has no attribute {name!r}")

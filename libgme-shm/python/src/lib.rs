@@ -4,6 +4,8 @@
 //! |---|---|
 //! | `lock`, `request`, `hold` | the classes |
 //! | `acquired` | the holds of `Lock.acquire` |
+//! | `condition` | waiting for a notice, and giving one |
+//! | `multiprocessing/` | the lock under `gme.multiprocessing` |
 //! | `attempt` | a request on its way in |
 //! | `waiting`, `doorbell` | how a thread, a greenlet or a task waits, and is woken |
 //! | `ownership/` | which block, generator, task or greenlet a hold belongs to |
@@ -14,12 +16,14 @@
 mod acquired;
 mod attempt;
 mod clients;
+mod condition;
 mod doorbell;
 mod errors;
 mod handles;
 mod hold;
 mod interpreter;
 mod lock;
+mod multiprocessing;
 mod names;
 mod ownership;
 mod request;
@@ -35,6 +39,9 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<lock::Lock>()?;
     module.add_class::<request::Request>()?;
     module.add_class::<hold::Hold>()?;
+    module.add_class::<multiprocessing::Mutex>()?;
+    module.add_class::<multiprocessing::Shelf>()?;
+    condition::export(module)?;
     module.add_function(wrap_pyfunction!(errors::_timeout_of, module)?)?;
     module.add("DeadlockError", module.py().get_type::<errors::DeadlockError>())?;
     module.add("SegmentError", module.py().get_type::<errors::SegmentError>())?;
