@@ -28,6 +28,7 @@
 //! | take a lock, with a guard | [`Lock`], [`Request`], [`Guard`] |
 //! | await it, on any executor | `Lock::acquire_async`, with the feature `async` |
 //! | do the same from another language's binding | [`RawLock`] |
+//! | take any K of N locks, or several at once | [`Pool`], [`pool`] |
 //! | see who holds and who waits | [`Client::snapshot`], [`status`] |
 //! | run a command under a hold, as `gmectl run` does | [`command`] |
 //! | create, watch or replace a segment | [`admin`] |
@@ -51,6 +52,7 @@ mod handle;
 mod interface;
 mod liveness;
 mod name;
+pub mod pool;
 mod queue;
 mod repair;
 mod route;
@@ -65,4 +67,5 @@ mod waiting;
 pub use error::{Error, Result, Retirement};
 pub use interface::*;
 pub use name::{MAX_NAME, check_lock_name, check_session_name};
+pub use pool::{Pool, PoolGuard, RawPool};
 pub use segment::file::{check_segment_place, default_segment, is_segment_in_use, segment_path};

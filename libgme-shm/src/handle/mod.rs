@@ -11,11 +11,9 @@
 mod arriving;
 mod holding;
 mod label;
-#[allow(dead_code)]
 mod reserving;
 mod session;
 
-#[allow(unused_imports)]
 pub(crate) use reserving::Reserved;
 
 use std::sync::Arc;

@@ -9,6 +9,7 @@
 
 pub(crate) mod file;
 pub(crate) mod format;
+pub(crate) mod pool_tags;
 pub(crate) mod sleepers;
 pub(crate) mod tables;
 mod view;

@@ -7,6 +7,7 @@ mod deadlock;
 mod host;
 mod metrics;
 mod placement;
+mod pools;
 mod read;
 mod text;
 
@@ -16,6 +17,8 @@ pub use self::deadlock::{Deadlock, Step};
 pub use self::host::Host;
 pub use self::metrics::Metrics;
 pub use self::placement::Placement;
+pub use self::pools::{PoolClaim, PoolStatus, PoolWaiter};
+pub(crate) use self::pools::{QUEUE_PREFIX, pool_name};
 pub use self::text::Plain;
 use crate::Retirement;
 use crate::admin::Capacity;
@@ -112,6 +115,8 @@ pub struct LockStatus {
     pub handles: usize,
     /// Since the lock took its slot.
     pub counters: Counters,
+    /// The latest pools to have named it.
+    pools: Vec<u64>,
 }
 
 impl LockStatus {
@@ -156,4 +161,6 @@ pub struct Party {
     pub preparing: bool,
     /// Why it waits. `None` for a holder, and for a waiter whose grant is on its way.
     pub reason: Option<Reason>,
+    /// The request for a pool that this is a part of.
+    pub pool: Option<PoolClaim>,
 }

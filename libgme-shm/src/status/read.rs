@@ -197,6 +197,7 @@ impl LockStatus {
             in_protocol: in_protocol(view, seats, census),
             handles: seats.iter().filter(|(_, seat)| !seat.owner.load().is_gone()).count(),
             counters,
+            pools: at.pools_of(lock),
         };
         (status, coherent)
     }
@@ -241,6 +242,7 @@ impl Party {
             offers_setup: claim.terms.contains(Terms::SETUP),
             preparing: claim.state.contains(State::PREPARE),
             reason: if let Verdict::Waits(reason) = claim.verdict { Some(reason) } else { None },
+            pool: super::PoolClaim::read(seat, claim.state),
         })
     }
 }
