@@ -22,6 +22,7 @@ extern "C" {
 
 typedef struct gme_client gme_client;
 typedef struct gme_lock gme_lock;
+typedef struct gme_pool gme_pool;
 
 #define GME_OK 0
 #define GME_TIMEOUT (-1)       /* not available in time; also a failed try */
@@ -117,6 +118,46 @@ int gme_set_batch(gme_lock *lock, int64_t ns);
 
 /* Allows open sessions (the default) or forbids them. Only speed depends on it. A setting of the lock. */
 int gme_set_open_sessions(gme_lock *lock, int enabled);
+
+/* Conditions. A condition is a name on a lock, with nothing to open or close. All three calls are for a holder. */
+
+/* Gives up the hold, sleeps until the condition is notified, and takes the lock again on the same terms. A negative
+ * timeout waits for ever. It also returns when a holder has died, so call it in a loop that looks at the data and at
+ * gme_holder_died. After GME_OK and after GME_TIMEOUT the lock is held. */
+int gme_wait(gme_lock *lock, const char *condition, int64_t timeout_ns);
+
+/* Wakes the longest waiter, and returns 1 if there was one. If that dies before it has the lock, the others wake. */
+int gme_notify_one(gme_lock *lock, const char *condition);
+
+/* Wakes every waiter, and returns how many there were. */
+int gme_notify_all(gme_lock *lock, const char *condition);
+
+/* Pools: any `count` of a list of locks, all at once or not at all. Like a gme_lock, a gme_pool is for one thread and
+ * one request at a time. A `position` counts the members that are held, from 0. */
+
+/* The members are the ordinary locks named by the prefix and an item. The list has ranges: "0-3", "red,green". A bad
+ * one is GME_INVALID. On failure *out is NULL. */
+int gme_pool_open(gme_client *client, const char *prefix, const char *items, gme_pool **out);
+
+/* Releases what is held, and frees the handle. NULL is allowed. */
+void gme_pool_close(gme_pool *pool);
+
+/* Takes `count` members, each as gme_acquire would. */
+int gme_pool_acquire(gme_pool *pool, const char *session, size_t count, int64_t timeout_ns);
+
+/* Copies the item of a member that is held, and returns its length. GME_MAX_NAME + 1 bytes are enough. */
+int gme_pool_item(const gme_pool *pool, size_t position, char *buffer, size_t size);
+
+/* Each of these is its namesake for a lock, on every member or on the one at `position`. The recovery is called with
+ * the item of each chosen member whose holder has died. */
+int gme_pool_release(gme_pool *pool);
+int gme_pool_abandon(gme_pool *pool);
+int gme_pool_set_recovery(gme_pool *pool, int (*recover)(void *context, const char *item), void *context);
+int gme_pool_holder_died(const gme_pool *pool, size_t position);
+int gme_pool_set_limit(gme_pool *pool, uint32_t holders);
+int gme_pool_set_setup(gme_pool *pool, int offered);
+int gme_pool_setup_due(const gme_pool *pool, size_t position);
+int gme_pool_finish_setup(gme_pool *pool, size_t position);
 
 /* A fixed description of a code. Never NULL. */
 const char *gme_strerror(int code);

@@ -25,6 +25,7 @@
 #include <string>
 #include <thread>
 #include <utility>
+#include <vector>
 
 #include "gme.h"
 
@@ -79,20 +80,30 @@ bool until(const std::chrono::time_point<Clock, Duration> &deadline, Try try_for
 }
 
 /// Carries a recovery through C, and its exception back.
-struct recovery {
-    std::shared_ptr<const std::function<void()>> run;
+template <class Function> struct recovery {
+    std::shared_ptr<const Function> run;
     std::exception_ptr failure;
 
-    static int call(void *context) noexcept {
+    template <class... Arguments> static int call(void *context, Arguments... arguments) noexcept {
         auto &self = *static_cast<recovery *>(context);
         try {
-            (*self.run)();
+            (*self.run)(arguments...);
         } catch (...) {
             self.failure = std::current_exception();
         }
         return self.failure != nullptr;
     }
+
+    /// Whether the request that gave `code` has entered.
+    bool entered(int code) const {
+        if (failure) std::rethrow_exception(failure);
+        return code != GME_TIMEOUT && check(code) == GME_OK;
+    }
 };
+
+template <class Function> std::shared_ptr<const Function> shared(Function function) {
+    return function ? std::make_shared<const Function>(std::move(function)) : nullptr;
+}
 
 } // namespace detail
 
@@ -169,7 +180,7 @@ public:
     /// runs its function, alone inside, and none enters before that has returned. If it throws, so does the request,
     /// and the work falls to the next. It must not lock this object.
     void set_recovery(std::function<void()> recover) {
-        auto shared = recover ? std::make_shared<const std::function<void()>>(std::move(recover)) : nullptr;
+        auto shared = detail::shared(std::move(recover));
         std::lock_guard<std::mutex> guard(lists_);
         recover_.swap(shared);
     }
@@ -184,6 +195,7 @@ public:
     }
 
 private:
+    friend class condition;
     friend class session;
 
     struct seat {
@@ -225,7 +237,7 @@ private:
         }
         if (!idle_.empty()) taken.splice(taken.end(), idle_, idle_.begin());
         std::int64_t patience = patience_;
-        detail::recovery recovery{recover_, nullptr};
+        detail::recovery<std::function<void()>> recovery{recover_, nullptr};
         guard.unlock();
 
         if (taken.empty()) taken = open();
@@ -233,16 +245,15 @@ private:
         detail::check(gme_set_patience(handle, patience));
         detail::check(gme_set_limit(handle, asked.limit));
         detail::check(gme_set_setup(handle, asked.setup));
-        detail::check(gme_set_recovery(handle, recovery.run ? detail::recovery::call : nullptr, &recovery));
-        int code = gme_acquire(handle, session_name, timeout_ns);
-        if (recovery.failure) std::rethrow_exception(recovery.failure);
-        if (code != GME_TIMEOUT) detail::check(code);
+        if (recovery.run) detail::check(gme_set_recovery(handle, recovery.call, &recovery));
+        bool entered = recovery.entered(gme_acquire(handle, session_name, timeout_ns));
+        if (recovery.run) gme_set_recovery(handle, nullptr, nullptr);
 
         guard.lock();
         taken.front().holder = std::this_thread::get_id();
-        seats &list = code == GME_OK ? held_ : idle_;
+        seats &list = entered ? held_ : idle_;
         list.splice(list.end(), taken);
-        return code == GME_OK;
+        return entered;
     }
 
     client client_;
@@ -272,6 +283,115 @@ private:
     mutex *mutex_;
     std::string name_;
     terms terms_;
+};
+
+/// A named condition of a mutex, in the manner of std::condition_variable. Every call is for a thread that holds the
+/// mutex. A wait also ends when a holder has died, so give it a predicate.
+class condition {
+public:
+    condition(mutex &of, std::string name) : mutex_(&of), name_(std::move(name)) {}
+
+    void wait() { sleep(-1); }
+    template <class Ready> void wait(Ready ready) {
+        while (!ready()) wait();
+    }
+    /// False if the time ran out. The mutex is held again either way.
+    bool wait_for(detail::span time) { return sleep(detail::nanoseconds(time)); }
+    template <class Ready> bool wait_for(detail::span time, Ready ready) {
+        for (auto start = std::chrono::steady_clock::now(); !ready();)
+            if (!wait_for(time - (std::chrono::steady_clock::now() - start))) return ready();
+        return true;
+    }
+    /// Whether there was a waiter.
+    bool notify_one() { return detail::check(gme_notify_one(handle(), detail::whole(name_))) != 0; }
+    /// How many waiters there were.
+    int notify_all() { return detail::check(gme_notify_all(handle(), detail::whole(name_))); }
+
+private:
+    gme_lock *handle() { return mutex_->mine().handle.get(); }
+    bool sleep(std::int64_t timeout_ns) {
+        int code = gme_wait(handle(), detail::whole(name_), timeout_ns);
+        return code != GME_TIMEOUT && detail::check(code) == GME_OK;
+    }
+
+    mutex *mutex_;
+    std::string name_;
+};
+
+/// Any few of a list of locks. One object serves all threads.
+///
+///     gme::pool gpus("gpu", "0-3");
+///     auto held = gpus.acquire(2);
+///     for (const auto &item : held.items()) use(item);
+class pool {
+    using handle = std::unique_ptr<gme_pool, void (*)(gme_pool *)>;
+
+public:
+    /// Members that are held, until this is destroyed. A position is one in items().
+    class hold {
+    public:
+        const std::vector<std::string> &items() const noexcept { return items_; }
+        bool holder_died(std::size_t position) const { return detail::check(gme_pool_holder_died(get(), position)) != 0; }
+        bool setup_due(std::size_t position) const { return detail::check(gme_pool_setup_due(get(), position)) != 0; }
+        void finish_setup(std::size_t position) { detail::check(gme_pool_finish_setup(get(), position)); }
+        /// Releases them now and sets their marks, for a holder that could not finish its work.
+        void abandon() { detail::check(gme_pool_abandon(get())); }
+
+    private:
+        friend class pool;
+        hold(handle taken, std::size_t count) : handle_(std::move(taken)) {
+            char item[GME_MAX_NAME + 1];
+            for (std::size_t position = 0; position < count; position++) {
+                detail::check(gme_pool_item(get(), position, item, sizeof item));
+                items_.emplace_back(item);
+            }
+        }
+        gme_pool *get() const noexcept { return handle_.get(); }
+
+        handle handle_;
+        std::vector<std::string> items_;
+    };
+    /// With whom each member is shared; std::nullopt is exclusive.
+    using session_name = std::optional<std::string>;
+
+    /// The members are the locks named by the prefix and an item of the list: "0-3", "red,green".
+    pool(std::string prefix, std::string items) : pool(client(), std::move(prefix), std::move(items)) {}
+    pool(client from, std::string prefix, std::string items)
+        : client_(std::move(from)), prefix_(std::move(prefix)), items_(std::move(items)) {
+        open();
+    }
+
+    hold acquire(std::size_t count = 1, const session_name &with = {}, terms asked = {}) const {
+        return *take(-1, count, with, asked);
+    }
+    std::optional<hold> try_acquire_for(detail::span time, std::size_t count = 1, const session_name &with = {},
+                                        terms asked = {}) const {
+        return take(detail::nanoseconds(time), count, with, asked);
+    }
+    /// As for a mutex, with the item of the member to recover. Set it before other threads use this object.
+    void set_recovery(std::function<void(const std::string &)> recover) { recover_ = detail::shared(std::move(recover)); }
+
+private:
+    handle open() const {
+        gme_pool *raw = nullptr;
+        detail::check(gme_pool_open(client_.native_handle(), detail::whole(prefix_), detail::whole(items_), &raw));
+        return {raw, gme_pool_close};
+    }
+
+    std::optional<hold> take(std::int64_t timeout_ns, std::size_t count, const session_name &with, terms asked) const {
+        handle it = open();
+        detail::recovery<std::function<void(const std::string &)>> recovery{recover_, nullptr};
+        detail::check(gme_pool_set_limit(it.get(), asked.limit));
+        detail::check(gme_pool_set_setup(it.get(), asked.setup));
+        if (recovery.run) detail::check(gme_pool_set_recovery(it.get(), recovery.call, &recovery));
+        if (!recovery.entered(gme_pool_acquire(it.get(), with ? detail::whole(*with) : nullptr, count, timeout_ns)))
+            return std::nullopt;
+        return hold(std::move(it), count);
+    }
+
+    client client_;
+    std::string prefix_, items_;
+    std::shared_ptr<const std::function<void(const std::string &)>> recover_;
 };
 
 } // namespace gme

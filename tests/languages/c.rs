@@ -79,6 +79,11 @@ fn c_recovers_once_and_follows_a_deleted_segment() {
 }
 
 #[test]
+fn conditions_and_pools_work_from_c_and_cpp() {
+    checks_pass("conditions_and_pools.cpp");
+}
+
+#[test]
 fn closed_and_reused_descriptors_are_left_to_the_program() {
     checks_pass("descriptors.c");
 }

@@ -40,3 +40,16 @@ static inline void expect_success_of(pid_t child) {
     EXPECT(waitpid(child, &status, 0), child);
     EXPECT(status, 0);
 }
+
+#ifdef __cplusplus
+#include <gme.hpp>
+
+template <class Work> static int code_thrown_by(Work work) {
+    try {
+        work();
+    } catch (const gme::error &error) {
+        return error.code();
+    }
+    return GME_OK;
+}
+#endif

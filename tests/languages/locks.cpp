@@ -8,15 +8,6 @@
 using namespace std::chrono_literals;
 using std::chrono::steady_clock;
 
-template <class Work> static int code_thrown_by(Work work) {
-    try {
-        work();
-    } catch (const gme::error &error) {
-        return error.code();
-    }
-    return GME_OK;
-}
-
 template <class Work> static void on_four_threads(Work work) {
     std::thread threads[4];
     for (auto &thread : threads) thread = std::thread(work);

@@ -1,11 +1,14 @@
 //! Has the C compiler compare `gme.h` with the types of the functions here, and with their codes.
 
+use std::ffi::{c_char, c_int, c_void};
 use std::io::Write;
 use std::process::{Command, Stdio};
 
-use super::codes::{gme_last_error, gme_strerror};
-use super::*;
-use crate::{MAX_NAME, Retirement};
+use super::client::*;
+use super::codes::{Failure, gme_last_error, gme_strerror, report};
+use super::lock::*;
+use super::pool::*;
+use crate::{Client, Error, MAX_NAME, Retirement};
 
 const HEADER: &str = include_str!("../../include/gme.h");
 
@@ -26,6 +29,7 @@ macro_rules! spelled {
 
 spelled!(() = "void", c_char = "char", c_int = "int", u32 = "uint32_t", i64 = "int64_t", usize = "size_t");
 spelled!(Client = "gme_client", CLock = "gme_lock", c_void = "void", Option<Recover> = "typeof(int (*)(void *))");
+spelled!(CPool = "gme_pool", Option<RecoverItem> = "typeof(int (*)(void *, const char *))");
 
 impl<T: Spelled> Spelled for *mut T {
     fn in_c() -> String {
@@ -51,7 +55,7 @@ macro_rules! spelled_functions {
     )*};
 }
 
-spelled_functions!(() (A) (A B) (A B C));
+spelled_functions!(() (A) (A B) (A B C) (A B C D));
 
 /// Each function's name and type. Only the number of arguments is written here; the compiler finds the rest.
 fn functions() -> Vec<(&'static str, String)> {
@@ -66,9 +70,12 @@ fn functions() -> Vec<(&'static str, String)> {
     list! {
         (): gme_last_error;
         (_): gme_disconnect gme_close gme_release gme_abandon gme_holder_died gme_mark_consistent gme_setup_due
-            gme_finish_setup gme_strerror;
-        (_, _): gme_is_held gme_connect gme_set_patience gme_set_limit gme_set_setup gme_set_batch gme_set_open_sessions;
-        (_, _, _): gme_set_recovery gme_open gme_acquire gme_previous_session;
+            gme_finish_setup gme_strerror gme_pool_close gme_pool_release gme_pool_abandon;
+        (_, _): gme_connect gme_is_held gme_set_patience gme_set_limit gme_set_setup gme_set_batch
+            gme_set_open_sessions gme_notify_one gme_notify_all gme_pool_holder_died gme_pool_setup_due
+            gme_pool_finish_setup gme_pool_set_limit gme_pool_set_setup;
+        (_, _, _): gme_open gme_acquire gme_previous_session gme_set_recovery gme_wait gme_pool_set_recovery;
+        (_, _, _, _): gme_pool_open gme_pool_acquire gme_pool_item;
     }
 }
 
