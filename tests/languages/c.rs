@@ -92,19 +92,15 @@ fn closed_and_reused_descriptors_are_left_to_the_program() {
 fn a_child_neither_releases_nor_prolongs_and_connects_wherever_it_was_forked() {
     let object = Object::compile(&source("forks.c"));
     let passes = |command: &mut Command| assert_eq!(output_of(command, &scratch()), "passed\n");
-    passes(&mut Command::new(object.link(Linking::Static)));
-    let program = object.link(Linking::Dynamic);
-    // As gVisor refuses the advice, and as qemu-user ignores it.
-    for errno in [libc::EINVAL as u32, 0] {
-        passes(seccomp::filter(
-            &mut Command::new(&program),
-            libc::SYS_madvise,
-            libc::SECCOMP_RET_ERRNO | errno,
-        ));
+    let programs @ [_, program] = &[Linking::Static, Linking::Dynamic].map(|linking| object.link(linking));
+    passes(&mut Command::new(program));
+    // As qemu-user ignores the advice, and as gVisor refuses it.
+    for (program, errno) in programs.iter().zip([0, libc::EINVAL as u32]) {
+        passes(seccomp::filter(&mut Command::new(program), libc::SYS_madvise, libc::SECCOMP_RET_ERRNO | errno));
     }
     let qemu = format!("qemu-{}", std::env::consts::ARCH);
     match Command::new(&qemu).arg("--version").output() {
-        Ok(_) => passes(Command::new(qemu).arg(&program).arg("without-threads")),
+        Ok(_) => passes(Command::new(qemu).arg(program).arg("without-threads")),
         Err(_) => isolate::skip("qemu-user is not installed"),
     }
 }
