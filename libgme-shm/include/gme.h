@@ -80,6 +80,12 @@ int gme_release(gme_lock *lock);
 /* Releases the lock and sets the holder-died mark, for a holder that could not finish its work. */
 int gme_abandon(gme_lock *lock);
 
+/* Turns an exclusive hold into one in a session, with no gap, and lets in the members at the front of the queue. */
+int gme_downgrade(gme_lock *lock, const char *session);
+
+/* Makes the hold exclusive if this is the only holder. Otherwise GME_TIMEOUT, as for any try, and the hold stays. */
+int gme_try_upgrade(gme_lock *lock);
+
 /* Makes recovery a step of this handle's later requests; NULL, the default, does not. If a holder has died, exactly
  * one such request calls its function, alone inside and from gme_acquire, and none enters before that has succeeded.
  * A result of 0 clears the mark. Any other (GME_RECOVERY_FAILED), or a death, leaves the work to the next. The function

@@ -54,6 +54,8 @@ inline int check(int code) {
     return code;
 }
 
+inline bool in_time(int code) { return code != GME_TIMEOUT && check(code) == GME_OK; }
+
 /// C would read a name only as far as its first zero byte.
 inline const char *whole(const std::string &name) {
     if (name.find('\0') != std::string::npos) throw error(GME_BAD_NAME, "a name has a zero byte");
@@ -97,7 +99,7 @@ template <class Function> struct recovery {
     /// Whether the request that gave `code` has entered.
     bool entered(int code) const {
         if (failure) std::rethrow_exception(failure);
-        return code != GME_TIMEOUT && check(code) == GME_OK;
+        return in_time(code);
     }
 };
 
@@ -160,7 +162,11 @@ public:
     }
     void unlock_shared() noexcept { unlock(); }
 
-    // These six are for a thread that holds the lock.
+    // The calls of this group are for a thread that holds the lock. Any unlock releases a hold that was converted.
+    void downgrade(const std::string &session_name = "shared") {
+        detail::check(gme_downgrade(mine().handle.get(), detail::whole(session_name)));
+    }
+    bool try_upgrade() { return detail::in_time(gme_try_upgrade(mine().handle.get())); }
     bool holder_died() { return detail::check(gme_holder_died(mine().handle.get())) != 0; }
     void mark_consistent() { detail::check(gme_mark_consistent(mine().handle.get())); }
     /// Has the coming unlock set the holder-died mark, for a holder that could not finish its work.
@@ -309,10 +315,7 @@ public:
 
 private:
     gme_lock *handle() { return mutex_->mine().handle.get(); }
-    bool sleep(std::int64_t timeout_ns) {
-        int code = gme_wait(handle(), detail::whole(name_), timeout_ns);
-        return code != GME_TIMEOUT && detail::check(code) == GME_OK;
-    }
+    bool sleep(std::int64_t ns) { return detail::in_time(gme_wait(handle(), detail::whole(name_), ns)); }
 
     mutex *mutex_;
     std::string name_;

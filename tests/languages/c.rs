@@ -96,7 +96,11 @@ fn a_child_neither_releases_nor_prolongs_and_connects_wherever_it_was_forked() {
     passes(&mut Command::new(program));
     // As qemu-user ignores the advice, and as gVisor refuses it.
     for (program, errno) in programs.iter().zip([0, libc::EINVAL as u32]) {
-        passes(seccomp::filter(&mut Command::new(program), libc::SYS_madvise, libc::SECCOMP_RET_ERRNO | errno));
+        passes(seccomp::filter(
+            &mut Command::new(program),
+            libc::SYS_madvise,
+            libc::SECCOMP_RET_ERRNO | errno,
+        ));
     }
     let qemu = format!("qemu-{}", std::env::consts::ARCH);
     match Command::new(&qemu).arg("--version").output() {

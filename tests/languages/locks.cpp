@@ -120,11 +120,28 @@ static void a_recovery_that_throws_falls_to_the_next() {
     });
 }
 
+static void a_hold_is_converted_in_place() {
+    gme::mutex mutex("converted"), second("converted");
+    std::unique_lock held(mutex);
+    mutex.downgrade();
+    {
+        std::shared_lock reading(second);
+        EXPECT(mutex.try_upgrade(), false);
+    }
+    EXPECT(code_thrown_by([&] { mutex.downgrade("other"); }), GME_INVALID);
+    EXPECT(mutex.try_upgrade(), true);
+    EXPECT(try_lock("converted", "shared"), GME_TIMEOUT);
+    held.unlock();
+    std::shared_lock reading(mutex);
+    OK(try_lock("converted", "shared"));
+}
+
 int main() {
     threads_share_one_object();
     timed_forms();
     terms_and_the_mark();
     a_recovery_that_throws_falls_to_the_next();
+    a_hold_is_converted_in_place();
     misuse();
     puts("passed");
 }

@@ -26,7 +26,10 @@ impl<T> Checked<T> {
 
 /// Runs `work` with sole access to the handle.
 #[inline]
-pub(super) unsafe fn with<T>(handle: *const Checked<T>, work: impl FnOnce(&mut T) -> Result<c_int, Failure>) -> c_int {
+pub(super) unsafe fn with<T>(
+    handle: *const Checked<T>,
+    work: impl FnOnce(&mut T) -> Result<c_int, Failure>,
+) -> c_int {
     // SAFETY: the contract.
     let Some(handle) = (unsafe { handle.as_ref() }) else { return report(|| Err(Failure::Null)) };
     if unlikely(handle.in_call.load(Acquire)) {
@@ -86,7 +89,8 @@ pub(super) unsafe fn close<T>(handle: *mut Checked<T>) {
 #[inline]
 pub(super) unsafe fn bytes<'a>(text: *const c_char) -> Option<&'a [u8]> {
     // SAFETY: by the contract a pointer that is not null leads to a terminated string.
-    (!text.is_null()).then(|| unsafe { std::slice::from_raw_parts(text.cast(), libc::strnlen(text, MAX_PATH + 1)) })
+    (!text.is_null())
+        .then(|| unsafe { std::slice::from_raw_parts(text.cast(), libc::strnlen(text, MAX_PATH + 1)) })
 }
 
 /// A C string of any length, which must be there and be UTF-8.
@@ -118,7 +122,9 @@ pub(super) fn done(result: Result<(), Error>) -> Result<c_int, Failure> {
 }
 
 pub(super) fn span(nanos: i64) -> Result<Duration, Error> {
-    u64::try_from(nanos).map(Duration::from_nanos).map_err(|_| Error::Invalid("a span of time cannot be negative"))
+    u64::try_from(nanos)
+        .map(Duration::from_nanos)
+        .map_err(|_| Error::Invalid("a span of time cannot be negative"))
 }
 
 /// What a handle's later requests ask beyond their session and their timeout.

@@ -25,7 +25,11 @@ impl Lock {
     }
 
     #[inline(never)]
-    unsafe fn acquire_with_recovery(&mut self, session: Option<&[u8]>, timeout_ns: i64) -> Result<c_int, Failure> {
+    unsafe fn acquire_with_recovery(
+        &mut self,
+        session: Option<&[u8]>,
+        timeout_ns: i64,
+    ) -> Result<c_int, Failure> {
         // SAFETY: by the contract the function may be called with its context.
         let recover = || match self.recovery.map_or(0, |(recover, context)| unsafe { recover(context) }) {
             0 => Ok(()),
@@ -73,6 +77,8 @@ on_handle! { Lock:
     }
     fn gme_release(it: *mut CLock) { done(it.raw.release()) }
     fn gme_abandon(it: *mut CLock) { done(it.raw.abandon()) }
+    fn gme_downgrade(it: *mut CLock, session: *const c_char) { done(it.raw.downgrade(text("session", session)?)) }
+    fn gme_try_upgrade(it: *mut CLock) { if it.raw.try_upgrade()? { Ok(0) } else { Err(Error::Timeout.into()) } }
     fn gme_holder_died(it: *const CLock) { Ok(it.own()?.raw.holder_died().into()) }
     fn gme_mark_consistent(it: *mut CLock) { done(it.raw.mark_consistent()) }
     fn gme_setup_due(it: *const CLock) { Ok(it.own()?.raw.setup_due().into()) }

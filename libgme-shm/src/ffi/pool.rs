@@ -19,7 +19,8 @@ pub struct Pool {
 
 impl Pool {
     fn member(&mut self, position: usize) -> Result<&mut Member, Error> {
-        let missing = if self.raw.is_held() { Error::Invalid("fewer members are held") } else { Error::NotHeld };
+        let missing =
+            if self.raw.is_held() { Error::Invalid("fewer members are held") } else { Error::NotHeld };
         self.raw.members_mut().get_mut(position).ok_or(missing)
     }
 
