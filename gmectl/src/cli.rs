@@ -2,14 +2,22 @@
 
 use clap::{CommandFactory, Parser, Subcommand};
 
+use crate::run::script;
 use crate::segment::Segment;
 use crate::{completions, demo, doctor, exit, man, metrics, run, set, status, top};
+
+const EXAMPLES: &str = "\
+Examples:
+  gmectl run backup -- ./backup.sh
+      Run one backup at a time. The others wait their turn.
+  gmectl status
+      See who holds each lock, and who is waiting.";
 
 /// Run commands under a group lock, and see who is waiting for whom
 ///
 /// Commands that name the same session hold a lock together. Different sessions take turns in arrival order.
 #[derive(Parser)]
-#[command(name = "gmectl", version, max_term_width = 110)]
+#[command(name = "gmectl", version, max_term_width = 110, before_help = EXAMPLES)]
 pub struct Cli {
     #[command(flatten)]
     pub segment: Segment,
@@ -21,8 +29,16 @@ pub struct Cli {
 pub enum Command {
     /// Run a command under a lock
     ///
-    /// The lock is held exactly as long as the command runs. It is exclusive unless a session is named.
+    /// The lock is held until the command ends, and if a signal ends it, until its children have too. It is exclusive unless a session is named.
     Run(run::Args),
+    /// Take a lock for the calling shell, until release
+    ///
+    /// The hold ends with that shell at the latest. An end without release counts as a holder's death.
+    Acquire(script::AcquireArgs),
+    /// End a hold that acquire took
+    ///
+    /// Exits with 1 if the process has no such hold.
+    Release(script::ReleaseArgs),
     /// Show who holds each lock, who waits and why, and any deadlock
     ///
     /// It waits for nobody, changes no lock and needs no daemon.
@@ -54,6 +70,8 @@ pub enum Command {
 pub fn dispatch(Cli { segment, command }: Cli) -> exit::Outcome {
     match command {
         Command::Run(args) => run::run(&segment, &args),
+        Command::Acquire(args) => script::acquire(&segment, &args),
+        Command::Release(args) => script::release(&segment.name()?, &args),
         Command::Set(args) => set::run(&segment.name()?, &args),
         Command::Demo => demo::run(),
         Command::Status(args) => status::run(&segment.name()?, &args),

@@ -7,7 +7,13 @@ use clap_complete::Shell;
 
 use crate::exit::Outcome;
 
+const EXAMPLES: &str = "\
+Examples:
+  eval \"$(gmectl completions bash)\"
+      Have Tab complete gmectl in this shell. Put the line in ~/.bashrc to keep it.";
+
 #[derive(clap::Args)]
+#[command(before_help = EXAMPLES)]
 pub struct Args {
     /// The shell that will read the script
     shell: Shell,

@@ -62,7 +62,7 @@ fn defused(error: &clap::Error) -> String {
 
 fn code_of(error: &Error) -> u8 {
     match error {
-        Error::BadName { .. } | Error::Invalid(_) => USAGE,
+        Error::BadName { .. } | Error::Invalid(_) | Error::BadPool(_) => USAGE,
         Error::OutOfSeats { .. } | Error::OutOfLocks { .. } => FULL,
         _ => NO_SEGMENT,
     }

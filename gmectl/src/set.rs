@@ -12,8 +12,15 @@ use gme_shm::Client;
 use crate::exit::Outcome;
 use crate::time;
 
+const EXAMPLES: &str = "\
+Examples:
+  gmectl set gpu0 --batch 30s
+      Switch models less often: serve jobs of one session together, unless another has waited 30 s.
+  gmectl set gpu0
+      Show the settings of gpu0.";
+
 #[derive(clap::Args)]
-#[command(args_override_self = true)]
+#[command(args_override_self = true, before_help = EXAMPLES)]
 pub struct Args {
     /// The lock's name
     lock: OsString,

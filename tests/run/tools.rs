@@ -75,6 +75,14 @@ fn completions_know_the_options() {
 }
 
 #[test]
+fn each_help_starts_with_examples() {
+    for subcommand in ["help", "run", "acquire", "release", "set", "completions"] {
+        let words = if subcommand == "help" { vec!["--help"] } else { vec![subcommand, "--help"] };
+        assert!(Process::run(&mut gmectl(&words)).stdout.starts_with("Examples:\n  "), "{subcommand}");
+    }
+}
+
+#[test]
 fn each_visible_subcommand_has_a_man_page() {
     let directory = tempfile::tempdir().unwrap();
     let pages = directory.path().join("man1");

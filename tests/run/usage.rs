@@ -51,6 +51,8 @@ fn conflicts_are_spelled_as_for_flock() {
     assert_ended(&stage.run("-n -E 0 --session other", "echo ran"), 0, "");
     assert_refused(&stage.run("-n --conflict-exit-code 9 --verbose", "echo ran"), 9, "failed to get lock");
     assert_refused(&stage.run("-w .01 --verbose", "echo ran"), 1, "timeout while waiting");
+    let holder = r#""L": held in session "shared" for "#;
+    assert!(stage.run("-n --verbose", ":").stderr.contains(holder));
     for options in ["-sn", "--shared -w 1000y", "--session shared"] {
         assert_ended(&stage.run(options, "echo $GME_SESSION"), 0, "shared\n");
     }
@@ -78,6 +80,16 @@ fn wrong_usage_is_named_before_the_segment_is_looked_for() {
         (&["set", "L", "--batch", "-5s"], "negative"),
         (&["set", "L", "--batch", "99999999999h"], "584 years"),
         (&["run", "--patience", "1000y", "L", "true"], "584 years"),
+        (&["run", "--any", "", "L", "true"], "empty"),
+        (&["run", "--any", "3-0", "L", "true"], "backwards"),
+        (&["run", "--any", "0-2,1", "L", "true"], "repeated"),
+        (&["run", "--any", "0-1", "--count", "3", "L", "true"], "2"),
+        (&["run", "--any", "0-99999", "L", "true"], "512"),
+        (&["run", "--count", "2", "L", "true"], "--any"),
+        (&["run", "--any", "0", "--export", "A=b", "L", "true"], "variable's name"),
+        (&["acquire", "--pid", "0", "L"], "--pid"),
+        (&["acquire", "--pid", "2147483647", "L"], "no process"),
+        (&["acquire", "L", "true"], "unexpected"),
         (&["set", "", "--batch", "5s"], "lock name is empty"),
     ] {
         assert_refused(&Process::run(on(missing.name(), built::gmectl()).args(arguments)), 64, cause);
@@ -108,6 +120,14 @@ fn an_error_never_repeats_an_escape_character() {
             assert!(said.contains('\\') || said.contains("control"), "{said:?}");
         }
     }
+}
+
+#[test]
+fn an_option_that_would_do_nothing_is_warned_of() {
+    let stage = Stage::new();
+    assert_refused(&stage.run("--limit 4", ":"), 0, "add --shared or --session NAME");
+    assert_refused(&stage.run("--any 0-1 --patience 1", ":"), 0, "--patience does nothing");
+    assert_eq!(stage.run("-s --limit 4", ":").stderr, "");
 }
 
 #[test]

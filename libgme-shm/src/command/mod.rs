@@ -16,6 +16,7 @@
 //! # }
 //! ```
 
+mod agent;
 #[allow(unsafe_code)]
 mod child;
 mod dependants;
@@ -24,6 +25,7 @@ mod nesting;
 mod notice;
 mod supervisor;
 
+pub use agent::{Agent, calling_shell};
 pub use child::{Interruption, Signals};
 pub use job::Job;
 pub use nesting::{Holder, may_be_nested};

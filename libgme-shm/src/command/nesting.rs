@@ -6,9 +6,12 @@
 use std::cell::LazyCell;
 use std::fs;
 use std::os::unix::fs::MetadataExt;
+use std::time::Duration;
 
-use crate::RawLock;
+use super::child::Watched;
+use crate::segment::format::words::LockId;
 use crate::segment::{Attachment, Process};
+use crate::{Client, RawLock};
 
 /// Has a word for each run around this process.
 pub(super) const VARIABLE: &str = "GME_RUNS";
@@ -19,6 +22,8 @@ pub(super) const DEEPEST: usize = 1024;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Holder {
+    /// The lock's name.
+    pub lock: String,
     /// Whose hold it is. Its `client` is what [`Request::joining`](crate::Request::joining) takes.
     pub process: Process,
     /// `None` for an exclusive hold.
@@ -27,40 +32,66 @@ pub struct Holder {
     pub child: Option<u32>,
 }
 
+impl Holder {
+    /// Whether an [`Agent`](super::Agent) holds the lock for `process`, which may release it at any time.
+    pub fn is_owner(&self) -> bool {
+        self.child == Some(self.process.own_pid)
+    }
+}
+
 impl RawLock {
     /// The holder of this lock whose [`Job`](super::Job) this process is, or descends from. A parent that holds the
     /// lock in any other way does not count: it may well release it while its child waits.
     pub fn enclosing_holder(&self) -> Option<Holder> {
-        let (at, runs) = (self.handle.at(), inherited_chain());
-        let lineage = LazyCell::new(lineage);
-        self.holders().into_iter().find(|holder| {
-            let client = holder.process.client;
-            let is_named = || runs.split(':').any(|run| run == word(at, client));
-            holder.child.is_some_and(|child| child != holder.process.own_pid)
-                && (is_named() || lineage.iter().any(|ancestor| ancestor.is_command_of(holder)))
-                && at.is_alive(client)
-        })
+        let at = self.handle.at();
+        enclosing(at, holders(at, self.handle.view().id)).find(|holder| !holder.is_owner())
     }
 
     /// Whether a live process holds this lock. It works on a retired segment too.
     pub fn has_holders(&self) -> bool {
-        self.holders().iter().any(|holder| self.handle.at().is_alive(holder.process.client))
+        self.handle.at().insiders(self.handle.view().id).any(|insider| insider.is_alive())
     }
+}
 
-    /// The dead among them too. Unlike a snapshot, this reads only this lock's seats and probes nobody.
-    fn holders(&self) -> Vec<Holder> {
-        let at = self.handle.at();
-        let claims = crate::repair::observe(&at.survey_seats(self.handle.view().id));
-        let holders = claims.iter().filter(|claim| !claim.waits()).filter_map(|claim| {
-            let seat = at.seat(claim.seat)?;
-            Some(Holder {
-                process: Process::read(at, &seat.process, seat.command.read()),
-                session: (!claim.key.is_exclusive()).then(|| seat.session.read()),
-                child: Some(seat.child.load() as u32).filter(|&pid| pid != 0),
-            })
-        });
-        holders.collect()
+impl Client {
+    /// [`RawLock::enclosing_holder`] for each of `locks`, and also the ancestors that are [owners](Holder::is_owner).
+    pub fn enclosing_holders(&self, locks: &[String]) -> Vec<Holder> {
+        let at = self.current();
+        let ids = locks.iter().flat_map(|name| at.named(name)).map(|(id, _)| id);
+        enclosing(&at, ids.flat_map(|id| holders(&at, id))).collect()
     }
+}
+
+fn enclosing(at: &Attachment, holders: impl Iterator<Item = Holder>) -> impl Iterator<Item = Holder> {
+    let (runs, lineage) = (inherited_chain(), LazyCell::new(lineage));
+    let around = holders.filter(move |holder| {
+        let client = holder.process.client;
+        let is_named = || runs.split(':').any(|run| run == word(at, client));
+        holder.child.is_some()
+            && (is_named() || lineage.iter().any(|ancestor| ancestor.is_command_of(holder)))
+            && at.is_alive(client)
+    });
+    around.map(|mut holder| {
+        // A killed run's hold goes on for its command.
+        let has_ended = |pid| Watched::new(pid as i32).ends_within(Duration::ZERO);
+        holder.process.pid =
+            holder.process.pid.and_then(|pid| if has_ended(pid) { holder.child } else { Some(pid) });
+        holder
+    })
+}
+
+/// The dead among them too. Unlike a snapshot, this reads only this lock's seats and probes nobody.
+fn holders(at: &Attachment, lock: LockId) -> impl Iterator<Item = Holder> {
+    let claims = crate::repair::observe(&at.survey_seats(lock));
+    claims.into_iter().filter(|claim| !claim.waits()).filter_map(move |claim| {
+        let seat = at.seat(claim.seat)?;
+        Some(Holder {
+            lock: at.lock(lock)?.name.read(),
+            process: Process::read(at, &seat.process, seat.command.read()),
+            session: (!claim.key.is_exclusive()).then(|| seat.session.read()),
+            child: Some(seat.child.load() as u32).filter(|&pid| pid != 0),
+        })
+    })
 }
 
 /// Whether this process might be part of a run, for when there is no segment to ask: the environment says so, or a

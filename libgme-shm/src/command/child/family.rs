@@ -75,6 +75,10 @@ impl Family {
         &self.awaited.0[0]
     }
 
+    pub fn failure(&self) -> Option<io::Error> {
+        Some(self.errno.load(Relaxed)).filter(|&errno| errno != 0).map(io::Error::from_raw_os_error)
+    }
+
     pub fn copy(&self) -> Self {
         let (awaited, strays) = (Pids::new(), Pids::new());
         awaited.assign(&self.awaited);

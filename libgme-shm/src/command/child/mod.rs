@@ -23,6 +23,7 @@ mod relay;
 mod sentinel;
 mod signals;
 mod spawn;
+mod successor;
 mod vigil;
 mod wait;
 
@@ -37,10 +38,12 @@ use family::SharedFamily;
 use helper::Helper;
 use keeper::Keeper;
 use lifeline::Lifeline;
+pub(crate) use process::Watched;
 pub(crate) use procfs::{Stat, is_ours};
 use sentinel::Sentinel;
 pub use signals::{Interruption, Signals};
 pub(crate) use spawn::Program;
+pub(crate) use successor::succeed;
 use vigil::Charge;
 use wait::Wait;
 pub(crate) use wait::{Progress, has_children};
@@ -111,7 +114,7 @@ impl Parent {
         let result = Keeper::entrust(self.keeper.as_ref(), &charge, work);
         self.spent = wait.dismiss_sentinel();
         charge.name(0);
-        result
+        family.failure().map_or(result, Err)
     }
 }
 

@@ -40,7 +40,7 @@ impl Watched {
     }
 
     /// What becomes readable at its end.
-    pub fn descriptor(&self) -> Option<RawFd> {
+    fn descriptor(&self) -> Option<RawFd> {
         self.descriptor.as_ref().map(AsRawFd::as_raw_fd)
     }
 
@@ -64,6 +64,13 @@ impl Watched {
             std::thread::sleep(POLL);
         }
         true
+    }
+
+    /// Sleeps until it has ended, and says so; or for less, at most until `input` is readable.
+    pub fn ends_before_input(&self, input: RawFd) -> bool {
+        let longest = self.descriptor.is_none().then_some(POLL);
+        let _ = poll([input, self.descriptor().unwrap_or(-1)], longest);
+        self.ends_within(Duration::ZERO)
     }
 
     fn stat(&self) -> Option<Stat> {

@@ -97,6 +97,22 @@ impl Stat {
         self.field(4)
     }
 
+    pub fn name(&self) -> Option<&[u8]> {
+        let line = self.line();
+        line.get(
+            line.iter().position(|&byte| byte == b'(')? + 1..line.iter().rposition(|&byte| byte == b')')?,
+        )
+    }
+
+    pub fn is_asleep(&self) -> bool {
+        self.field(3) == Some('S')
+    }
+
+    /// Whether it is a fork that still runs its parent's program.
+    pub fn is_fork(&self) -> bool {
+        self.field(9).is_some_and(|flags: u32| flags & libc::PF_FORKNOEXEC as u32 != 0)
+    }
+
     /// A process whose first thread has ended looks the same, but for its count of threads.
     pub fn is_zombie(&self) -> bool {
         self.field(3) == Some('Z') && self.field(20) == Some(1)

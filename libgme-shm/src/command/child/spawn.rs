@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use nix::errno::Errno;
 
-use super::helper::{Stack, reap};
+use super::helper::Stack;
 use super::signals::Signals;
 use super::vigil::Charge;
 
@@ -25,7 +25,7 @@ struct Launch<'a> {
 }
 
 /// Starts `program`, with every signal blocked. The kernel enters the child in the family as it makes it, so that the
-/// helpers find it there wherever this process is killed.
+/// helpers find it there wherever this process is killed. If `exec` fails, the family says why.
 pub(super) fn spawn(program: &Program, signals: &Signals, charge: &Charge) -> io::Result<libc::pid_t> {
     if program.arguments.is_empty() {
         return Err(io::Error::new(io::ErrorKind::InvalidInput, "the command is empty"));
@@ -43,10 +43,7 @@ pub(super) fn spawn(program: &Program, signals: &Signals, charge: &Charge) -> io
     let child = Errno::result(unsafe { libc::clone(start, stack.top(), flags, argument, pid.as_ptr()) })?;
     // An emulator may have written it only later, or not at all.
     pid.store(child, Relaxed);
-    match charge.family.errno.load(Relaxed) {
-        0 => Ok(child),
-        errno => reap(child, 0).and(Err(io::Error::from_raw_os_error(errno))),
-    }
+    Ok(child)
 }
 
 extern "C" fn start(launch: *mut c_void) -> c_int {
