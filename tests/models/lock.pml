@@ -9,6 +9,7 @@
  * PATROLS    how often a bystander repairs for no reason
  * STOPS      a parked waiter may stop for ever, and so many that still run may be passed over by mistake
  * CONVERTS   how often a holder may downgrade, or try to upgrade
+ * DEFERS     one that gives up may leave the repair to another waiter, as on a crowded lock
  * QUEUE_ONLY the paper's queue alone, with no repair: small enough for three clients and the reuse of nodes
  * BUG        plants a fault that the checks must find:
  *            1 the paper's reuse of nodes    2 a repair ignores busy seats     3 a withdrawal forces no repair
@@ -17,7 +18,7 @@
  *           10 a lock opens to one seat while another is inside                      11 a stopped waiter is not passed over
  *           12 a grant is taken up without compare-and-swap   13 one that was passed over gives up without a repair
  *           14 an upgrade ignores busy seats                  15 a downgrade forces no repair
- *           16 a request with a cap follows any tail
+ *           16 a request with a cap follows any tail         17 a deferred repair is left to nobody
  *
  * Any of them that is not defined is 0, but for R0, R1 and KINDS.
  */
@@ -50,6 +51,9 @@
 #endif
 #ifndef CONVERTS
 #define CONVERTS 0
+#endif
+#ifndef DEFERS
+#define DEFERS 0
 #endif
 #ifndef QUEUE_ONLY
 #define QUEUE_ONLY 0
@@ -445,6 +449,12 @@ parked:
   :: d_step {                                                                /* withdraw */
        then == WAIT && state[id] == WAITING && timeouts < TIMEOUTS -> timeouts++; only(id, IDLE); forget(id); force = BUG != 3; then = NEXT
      }; goto mend
+#if DEFERS
+  :: d_step { then == WAIT && state[id] == WAITING && timeouts < TIMEOUTS -> timeouts++; only(id, IDLE); forget(id); then = NEXT };
+     d_step { force = open; ok = !open && repairer == NIL && BUG != 17; frozen = true; dirty = dirty || !open };     /* defer */
+     each_seat(nudge);
+     if :: d_step { force || ok -> force = true; ok = false }; goto mend :: else -> then = 0; goto request fi
+#endif
   :: then == WAIT && state[id] == RELAY ->                                   /* relay */
      busy[id] = !QUEUE_ONLY;
      if :: !frozen -> if :: state[id] == RELAY -> enable() :: else fi :: else fi;
