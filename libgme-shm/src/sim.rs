@@ -110,3 +110,8 @@ pub fn convert(lock: &mut RawLock, session: Option<&str>) -> Result<bool> {
         None => lock.handle.try_upgrade(),
     }
 }
+
+/// Gives the handle automatic patience.
+pub fn set_auto_patience(lock: &mut RawLock) {
+    lock.handle.set_auto_patience();
+}

@@ -18,6 +18,8 @@ pub struct Machine {
     pub eager: Cell<bool>,
     /// Gives up a repair after one round.
     pub hasty: Cell<bool>,
+    /// Leaves the repair after cancelling to a waiter.
+    pub crowded: Cell<bool>,
 }
 
 struct Real;
@@ -26,8 +28,8 @@ impl World for Real {}
 
 impl Machine {
     pub fn install(before_write: impl Fn(Place) + 'static) -> Rc<Self> {
-        let (clock, eager, hasty) = Default::default();
-        let machine = Rc::new(Self { before_write: Box::new(before_write), clock, eager, hasty });
+        let (clock, eager, hasty, crowded) = Default::default();
+        let machine = Rc::new(Self { before_write: Box::new(before_write), clock, eager, hasty, crowded });
         sim::install(Some(machine.clone()));
         machine
     }
@@ -69,6 +71,7 @@ impl World for Machine {
         match knob {
             Knob::Streak if self.eager.get() => 2,
             Knob::Rounds if self.hasty.get() => 1,
+            Knob::Crowd if self.crowded.get() => 0,
             _ => usual,
         }
     }

@@ -86,7 +86,7 @@ impl World for Bridge {
                 self.machine.pause();
                 true
             }
-            Spin::Yield => false,
+            Spin::Yield | Spin::Compete => false,
             Spin::Thaw | Spin::Quiet => Real.spin(kind, round),
         }
     }

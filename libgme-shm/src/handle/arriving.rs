@@ -1,5 +1,6 @@
 //! From a request to a hold: choosing a way in, waiting, and taking up the grant.
 
+use super::session::is_cap_alone;
 use super::{Handle, Stage};
 use crate::error::Error;
 use crate::queue::Arrival;
@@ -38,7 +39,7 @@ impl Handle {
     pub fn begin_in_session(&mut self, request: &Request) -> Result<bool, Error> {
         self.check_idle()?;
         self.route.seat().thread.store(machine::thread());
-        if unlikely(!request.is_plain() || !self.session.is_described() || !self.enter_open()) {
+        if unlikely(!self.session.is_described(request.terms) || !self.enter_open(!request.is_plain())) {
             return self.arrive(*request);
         }
         Ok(true)
@@ -51,13 +52,15 @@ impl Handle {
         self.session.describe(&self.route, request.terms, now);
         let mut arrival = Arrival::Frozen;
         if request.is_plain() {
-            let only_if_free = request.is_try() || self.waiter.is_patient();
+            let only_if_free = request.is_try() || self.waiter.is_patient(&self.route);
             arrival = self.enter_or_enqueue(only_if_free);
             if unlikely(arrival == Arrival::Frozen) {
                 // Gives a repair a moment to end. If every arrival dirtied it at once, a busy lock might never thaw.
                 hooks::spin_until(Spin::Thaw, || self.route.lock().control.load().repairer().is_none());
                 arrival = self.enter_or_enqueue(only_if_free);
             }
+        } else if is_cap_alone(request.terms) && self.enter_alone() {
+            arrival = Arrival::Inside;
         }
         if arrival == Arrival::Inside {
             return Ok(true);
@@ -76,7 +79,7 @@ impl Handle {
 
     #[inline(always)]
     fn enter_or_enqueue(&mut self, only_if_free: bool) -> Arrival {
-        if self.enter_open() {
+        if self.enter_open(false) {
             return Arrival::Inside;
         }
         let arrival = self.route.enqueue(only_if_free);
@@ -84,6 +87,17 @@ impl Handle {
             self.enter_granted(self.route.seat().state.load());
         }
         arrival
+    }
+
+    fn enter_alone(&mut self) -> bool {
+        if self.enter_open(true) {
+            return true;
+        }
+        let inside = self.route.enqueue_alone() == Arrival::Inside;
+        if inside {
+            self.enter_granted(self.route.seat().state.load());
+        }
+        inside
     }
 
     #[cold]
@@ -102,7 +116,7 @@ impl Handle {
                 return Err(Error::Timeout);
             }
             route.publish(AT_ONCE);
-        } else if self.waiter.is_patient() && request.is_plain() {
+        } else if self.waiter.is_patient(route) && request.is_plain() {
             seat.state.store(seat.state.load().next(Phase::Patient));
         } else {
             route.publish(0);
@@ -126,7 +140,10 @@ impl Handle {
     /// Advances a pending request, sleeping once and for `longest` at most. Says whether it has entered.
     pub fn wait(&mut self, longest: Nanos) -> Result<bool, Error> {
         self.check_pending()?;
-        self.waiter.spin_once(&self.route);
+        if self.waiter.spin_once(&self.route, longest > 0) {
+            self.enter_after_waiting();
+            return Ok(true);
+        }
         let sleep = if longest == 0 { Sleep::No } else { Sleep::OnSeat };
         let Step::Sleep { seen, span } = self.step(sleep)? else { return Ok(true) };
         self.route.seat().state.wait(seen, span.min(longest));
@@ -167,12 +184,13 @@ impl Handle {
         if self.check_pending().is_ok() {
             self.stage = Stage::Idle;
             self.route.cancel();
+            self.waiter.end(&self.route);
         }
     }
 
     #[inline(always)]
-    fn enter_open(&mut self) -> bool {
-        self.route.claim(false).map(|claim| self.enter_claimed(claim)).is_some()
+    fn enter_open(&mut self, only_alone: bool) -> bool {
+        self.route.claim(only_alone).map(|claim| self.enter_claimed(claim)).is_some()
     }
 
     #[inline(always)]
@@ -190,7 +208,8 @@ impl Handle {
             lock.unprepared.store(1);
         } else if !grant.contains(State::GUEST) {
             let switches = lock.switches.load();
-            self.streak.extend(&self.route, switches, self.session.record_served(&self.route));
+            let capped = !self.route.seat().terms.load().is_empty();
+            self.streak.extend(&self.route, switches, self.session.record_served(&self.route), capped);
         }
     }
 

@@ -92,6 +92,18 @@ impl Handle {
         self.waiter.set_patience(patience);
     }
 
+    pub fn set_auto_patience(&mut self) {
+        self.waiter.set_auto_patience();
+    }
+
+    /// Gives automatic patience to every handle on the lock that has none of its own, or takes it away.
+    pub fn configure_auto_patience(&self, enabled: bool) -> Result<(), Error> {
+        self.at().check_process()?;
+        self.at().check_retired()?;
+        self.route.lock().set_auto_patience(enabled);
+        Ok(())
+    }
+
     /// Changes a setting of the lock. The rebuild is what puts it in force.
     pub fn configure(&self, setting: impl FnOnce(&Lock) -> &Word, value: u64) -> Result<(), Error> {
         self.at().check_process()?;
@@ -146,7 +158,7 @@ impl Drop for Handle {
         }
         match self.stage {
             Stage::Idle => {}
-            Stage::Pending => self.route.cancel(),
+            Stage::Pending => self.cancel(),
             Stage::Holding => self.route.leave(),
         }
         let seat = self.route.seat();

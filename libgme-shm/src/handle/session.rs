@@ -8,16 +8,27 @@ use crate::segment::format::words::Terms;
 use crate::sys::{Nanos, hooks};
 
 pub(super) struct Session {
-    /// The session named last, even if an exclusive request has come since.
+    /// The session named last, even if an exclusive request has come since; and the one before it.
     name: String,
     key: Key,
-    /// The second in which the seat last described a request, if that was a plain one.
-    described: Option<u64>,
+    earlier: (String, Key),
+    /// The second in which the seat last described a request, and its terms, if an open lock would do for those.
+    described: Option<(u64, Terms)>,
+}
+
+/// Whether these terms are a cap and no more. A request on them may enter a lock that nobody else is in.
+pub(super) fn is_cap_alone(terms: Terms) -> bool {
+    terms.limit().is_some_and(|limit| limit > 0 && terms == Terms::empty().with_limit(limit))
 }
 
 impl Session {
     pub fn new() -> Self {
-        Self { name: String::with_capacity(MAX_NAME), key: Key::default(), described: None }
+        Self {
+            name: String::with_capacity(MAX_NAME),
+            key: Key::default(),
+            earlier: (String::with_capacity(MAX_NAME), Key::default()),
+            described: None,
+        }
     }
 
     /// The session of the last request; empty for exclusive.
@@ -40,21 +51,26 @@ impl Session {
     #[inline(never)]
     pub fn choose(&mut self, route: &mut Route, session: Option<&[u8]>) -> Result<(), Error> {
         if let Some(name) = session.filter(|name| !self.knows(name)) {
-            let name = name::check(Kind::Session, name)?;
-            self.key = route.at().key(name);
-            self.name.clear();
-            self.name.push_str(name);
-            route.seat().session.write(name);
+            let (earlier, key) = &mut self.earlier;
+            if name.is_empty() || name != earlier.as_bytes() {
+                let name = name::check(Kind::Session, name)?;
+                *key = route.at().key(name);
+                earlier.clear();
+                earlier.push_str(name);
+            }
+            std::mem::swap(&mut self.name, earlier);
+            std::mem::swap(&mut self.key, key);
+            route.seat().session.write(&self.name);
         }
         route.set_session(session.map(|_| self.key));
         Ok(())
     }
 
-    /// Whether the seat describes a plain request of this very second. Reading even the coarse clock would be a third
+    /// Whether the seat describes a request on these terms, of this very second. Reading even the coarse clock would be a third
     /// of an uncontended passage, so a seat's age may be a second too great.
     #[inline(always)]
-    pub fn is_described(&self) -> bool {
-        self.described == Some(hooks::second())
+    pub fn is_described(&self, terms: Terms) -> bool {
+        self.described == Some((hooks::second(), terms))
     }
 
     /// Writes the request into the idle seat, where nobody reads it yet.
@@ -62,7 +78,7 @@ impl Session {
     pub fn describe(&mut self, route: &Route, terms: Terms, now: Nanos) {
         route.seat().since.store(now);
         route.seat().terms.store(terms);
-        self.described = terms.is_empty().then(hooks::second);
+        self.described = (terms.is_empty() || is_cap_alone(terms)).then(|| (hooks::second(), terms));
     }
 
     /// Notes that the lock serves this holder's session, and says whether that is a switch. Only holders write these

@@ -22,7 +22,9 @@ pub(crate) fn give_up_seat(place: &Place) {
 
 /// Repairs if enough idle seats have gone.
 pub(super) fn count_gone(view: LockView) {
-    if repair::note_closed_seat(view) { repair::force(view) } else { repair::settle(view) }
+    if repair::note_closed_seat(view) {
+        repair::force(view);
+    }
 }
 
 /// Frees the lock of a repairer that died, and says whether there was one. The caller then settles.

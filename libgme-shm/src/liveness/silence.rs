@@ -19,11 +19,11 @@ const GRACE: Nanos = 600 * MILLISECOND;
 
 /// Promises that the seat's owner runs again by `time`. It comes before the flag is set.
 pub(crate) fn promise_to_run(seat: &Seat, time: Nanos) {
-    seat.called_at.store(time);
+    seat.runs_by.store(time);
 }
 
 fn is_overdue(seat: &Seat, now: Nanos) -> bool {
-    now >= seat.called_at.load().saturating_add(hooks::knob(Knob::Grace, GRACE))
+    now >= seat.runs_by.load().saturating_add(hooks::knob(Knob::Grace, GRACE))
 }
 
 /// Passes over all who are overdue, and says whether there were any. The caller must then force a repair.

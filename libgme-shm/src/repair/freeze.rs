@@ -4,12 +4,15 @@ use super::opening::let_members_leave;
 use super::rebuild::{Outcome, are_quiet, rebuild};
 use crate::queue::{Aftermath, Sleepers};
 use crate::segment::format::layout::Seat;
-use crate::segment::format::words::{Control, Phase, SeatId, State};
-use crate::segment::{LockView, SeatList};
+use crate::segment::format::words::{Control, Owner, Phase, SeatId, State};
+use crate::segment::{LockView, Place, SeatList};
 use crate::sys::hooks::{self, Knob};
 
 /// Others can dirty the lock for ever, and the repairer may have a deadline, or be leaving.
 const ROUNDS: u64 = 4;
+/// From so many seats, a rebuild costs much more than waking a waiter; and so many seats are searched for one.
+const CROWD: u64 = 128;
+const NEARBY: usize = 16;
 
 /// Invariant 1, after a step of the queue. Sleepers are woken last, since one of them may take this thread's processor.
 #[inline(always)]
@@ -36,6 +39,30 @@ pub(crate) fn force(view: LockView) {
     if let Some(repair) = Repair::begin(view) {
         repair.finish();
     }
+}
+
+/// [`force`] for a caller that has just cancelled a request. On a crowded lock it leaves the work to a waiter, so that
+/// cancelling a whole crowd does not take a rebuild for each.
+pub(crate) fn force_soon(place: &Place) {
+    let view = LockView::of(place);
+    let is_crowded = view.lock.seats.load() >= hooks::knob(Knob::Crowd, CROWD);
+    let make_due =
+        |control: Control| (!control.is_open()).then_some(control | Control::FROZEN | Control::DIRTY);
+    let Some(before) = is_crowded.then(|| view.lock.control.update(make_due)).flatten() else {
+        return force(view);
+    };
+    // A crowd mostly leaves oldest first or newest first, so the newest seats or the next older ones are still there.
+    let starts =
+        [view.at.entry(view.id).and_then(|entry| entry.load().first_seat()), place.seat().next.load()];
+    let seat = |id: Option<SeatId>| Some((id?, view.at.seat(id?)?));
+    let from = |start| std::iter::successors(seat(start), |(_, it)| seat(it.next.load())).take(NEARBY);
+    let mut sleepers = Sleepers::default();
+    if before.repairer().is_none()
+        && !leave_to_a_waiter(view, starts.into_iter().flat_map(from), &mut sleepers)
+    {
+        force(view);
+    }
+    sleepers.wake(view.at);
 }
 
 /// [`force`], asking that the lock be left open: to the caller's seat if `sole`, and else to its session.
@@ -101,20 +128,28 @@ impl<'a> Repair<'a> {
                 break;
             }
             if rounds_left == 0 {
-                leave_to_a_waiter(view, &mut sleepers);
+                // If there is none, nobody needs the repair before the next arrival does it. If the list of seats
+                // breaks off, a later repair has the work.
+                leave_to_a_waiter(view, view.seats(), &mut sleepers);
             }
         }
         sleepers.wake(view.at);
     }
 }
 
-/// If there is no waiter, nobody needs the repair before the next arrival does it. If the list of seats breaks off, a
-/// later repair has the work.
-fn leave_to_a_waiter(view: LockView, sleepers: &mut Sleepers) {
-    for (id, seat) in view.seats().into_iter().filter(|(_, seat)| !seat.owner.load().is_gone()) {
+/// Asks the first waiter among `seats` to repair, and says whether there was one.
+fn leave_to_a_waiter<'a>(
+    view: LockView,
+    seats: impl IntoIterator<Item = (SeatId, &'a Seat)>,
+    sleepers: &mut Sleepers,
+) -> bool {
+    let is_ours = |owner: Owner| !owner.is_gone() && owner.lock() == view.id;
+    for (id, seat) in seats.into_iter().filter(|(_, seat)| is_ours(seat.owner.load())) {
         let before = seat.state.update(|state| state.is(Phase::Waiting).then_some(state | State::NUDGED));
-        if before.is_some() {
-            return sleepers.note(id, before);
+        if let Some(before) = before {
+            sleepers.note(id, Some(before).filter(|state| !state.contains(State::NUDGED)));
+            return true;
         }
     }
+    false
 }

@@ -30,7 +30,7 @@ mod retire;
 mod watcher;
 
 pub(crate) use burial::{note_closed_seat, set_mark};
-pub(crate) use freeze::{Repair, ask_to_open, finish_step, force, settle};
+pub(crate) use freeze::{Repair, ask_to_open, finish_step, force, force_soon, settle};
 pub(crate) use observe::{observe, policy, would_enter};
 pub(crate) use retire::retire;
 pub(crate) use watcher::appoint_watcher;

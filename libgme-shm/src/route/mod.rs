@@ -26,7 +26,7 @@ pub(crate) use open_session::Streak;
 use crate::queue::{Aftermath, Arrival, Member};
 use crate::repair;
 use crate::segment::format::layout::{Key, Lock, Seat};
-use crate::segment::format::words::{Phase, State};
+use crate::segment::format::words::{Link, Phase, State};
 use crate::segment::{Attachment, LockView, Place};
 use crate::sys::{Nanos, hooks, unlikely};
 
@@ -104,6 +104,25 @@ impl Route {
         }
     }
 
+    /// Joins the queue if it is empty. Then no cap can keep the request out.
+    pub fn enqueue_alone(&self) -> Arrival {
+        if self.lock().control.load().is_frozen() || !self.lock().tail.load().is_empty() {
+            return Arrival::Taken;
+        }
+        self.step(|after| self.member.enter(Some(Link::empty()), after))
+    }
+
+    /// Whether [`Self::claim`] or [`Self::enqueue`] might enter at once. It writes nothing.
+    #[inline]
+    pub fn may_be_free(&self) -> bool {
+        let control = self.lock().control.load();
+        if control.is_frozen() {
+            control.repairer().is_none()
+        } else {
+            self.member.tail_to_follow().is_some()
+        }
+    }
+
     /// Waits by ticket alone, for a rebuild to grant the request or give it a node.
     pub fn publish(&self, deadline: Nanos) {
         self.seat().deadline.store(deadline);
@@ -137,16 +156,18 @@ impl Route {
 
     /// Ends a request that is still waiting, or returns `false` if a grant or an expulsion came first.
     pub fn withdraw(&self) -> bool {
-        let left =
-            self.seat().state.update(|state| state.is(Phase::Waiting).then(|| state.only(Phase::Idle)));
-        // A death here leaves a node that nobody will take up. A patrol finds the waiters behind it stalled.
-        left.inspect(|_| repair::force(self.view())).is_some()
+        self.stop_waiting().then(|| repair::force(self.view())).is_some()
+    }
+
+    /// A death after this leaves a node that nobody will take up. A patrol finds the waiters behind it stalled.
+    fn stop_waiting(&self) -> bool {
+        self.seat().state.update(|state| state.is(Phase::Waiting).then(|| state.only(Phase::Idle))).is_some()
     }
 
     /// Ends a pending request, giving back a grant that raced with this call.
     pub fn cancel(&self) {
-        if self.withdraw() {
-            return;
+        if self.stop_waiting() {
+            return repair::force_soon(self.place());
         }
         if self.seat().state.load().is(Phase::Relay) {
             self.relay();

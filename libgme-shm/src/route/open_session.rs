@@ -60,7 +60,7 @@ fn passages_to_repay(seats: u64) -> u64 {
 pub(crate) struct Streak {
     /// Passages through the queue since another handle was seen in another session.
     queued: u64,
-    /// This handle changed its own session among them.
+    /// This handle changed its own session among them, or had a cap. Then only a lock open to its seat would do.
     varied: bool,
     /// The lock's count of switches at the last of them.
     switches: u64,
@@ -82,11 +82,11 @@ impl Streak {
 
     /// Called by a holder that came through the queue, found so many `switches`, and perhaps made one more.
     #[inline]
-    pub fn extend(&mut self, route: &Route, switches: u64, switched: bool) {
+    pub fn extend(&mut self, route: &Route, switches: u64, switched: bool, capped: bool) {
         let cost = passages_to_repay(route.lock().seats.load());
         let goes_on = self.queued > 0 && switches == self.switches;
         self.queued = if goes_on { self.queued + 1 } else { 1 };
-        self.varied = goes_on && (self.varied || switched);
+        self.varied = goes_on && (self.varied || switched || capped);
         self.switches = switches.wrapping_add(switched.into());
         if self.queued >= hooks::knob(Knob::Streak, cost.saturating_mul(1 << self.regrets)) {
             self.ask_to_open(route, cost);

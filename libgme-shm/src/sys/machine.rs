@@ -30,6 +30,8 @@ pub enum Spin {
     Grant,
     /// A waiter offers its processor to those ahead of it, before it parks.
     Yield,
+    /// A patient request expects to find the lock free.
+    Compete,
     /// A leaver expects its turn at the gate.
     Gate,
     /// An arrival expects a repair to end.
@@ -49,6 +51,8 @@ pub enum Knob {
     Walk,
     /// How long after its promise a silent waiter is passed over.
     Grace,
+    /// With how many seats one that cancels leaves the repair to another waiter.
+    Crowd,
 }
 
 /// Returns what the word held; for a store, 0.
@@ -74,7 +78,8 @@ pub(crate) fn access(cell: &AtomicU64, op: Op, order: Ordering) -> u64 {
 pub(crate) fn spin(kind: Spin, round: u32) -> bool {
     let rounds = match kind {
         Spin::Grant | Spin::Quiet => 64,
-        Spin::Gate | Spin::Thaw | Spin::Yield => 256,
+        Spin::Compete | Spin::Gate | Spin::Thaw => 256,
+        Spin::Yield => 4096,
     };
     if round >= rounds {
         return false;

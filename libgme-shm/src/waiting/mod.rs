@@ -10,6 +10,7 @@
 //!    So it also shows that it is not stopped.
 //! 3. No sleep runs past the request's deadline, whoever is stopped.
 
+mod line;
 #[cfg(feature = "async")]
 pub(crate) mod listener;
 mod naps;
@@ -19,9 +20,11 @@ mod steps;
 
 pub(crate) use steps::{Sleep, Step};
 
+use self::line::Line;
 use self::naps::Naps;
 use self::spin::Spinner;
 use crate::route::Route;
+use crate::segment::format::words::Phase;
 use crate::sys::{MILLISECOND, Nanos};
 
 /// A deadline long past, which has the next rebuild grant the request or turn it away.
@@ -32,9 +35,20 @@ const TRY_GRACE: Nanos = 25 * MILLISECOND;
 /// How one handle waits.
 #[derive(Default)]
 pub(crate) struct Waiter {
-    patience: Nanos,
+    patience: Patience,
+    line: Line,
     spinner: Spinner,
     wait: Wait,
+}
+
+/// For how long a request stays out of the queue, taking the lock only if it finds it free.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum Patience {
+    /// Not at all, unless the lock is set to automatic patience.
+    #[default]
+    OfTheLock,
+    Fixed(Nanos),
+    Automatic,
 }
 
 /// What lasts for one request.
@@ -56,12 +70,16 @@ struct Wait {
 
 impl Waiter {
     pub fn set_patience(&mut self, patience: Nanos) {
-        self.patience = patience;
+        self.patience = if patience == 0 { Patience::OfTheLock } else { Patience::Fixed(patience) };
+    }
+
+    pub fn set_auto_patience(&mut self) {
+        self.patience = Patience::Automatic;
     }
 
     #[inline]
-    pub fn is_patient(&self) -> bool {
-        self.patience > 0
+    pub fn is_patient(&self, route: &Route) -> bool {
+        self.patience != Patience::OfTheLock || route.lock().has_auto_patience()
     }
 
     /// A request could not enter at once. It may have `queued` behind another.
@@ -74,12 +92,22 @@ impl Waiter {
         self.wait = Wait { timeout, reserves: true, ..Wait::default() };
     }
 
-    /// What a thread does before its first sleep.
-    pub fn spin_once(&mut self, route: &Route) {
-        if !std::mem::replace(&mut self.wait.spun, true) {
-            let timeout = self.wait.timeout;
-            self.spinner.spin(route, timeout, || self.wait.read_clock(route));
+    /// What a thread does before its first sleep. Says whether that has brought it inside.
+    pub fn spin_once(&mut self, route: &Route, will_sleep: bool) -> bool {
+        if std::mem::replace(&mut self.wait.spun, true) {
+            return false;
         }
+        if route.seat().state.load().is(Phase::Patient) {
+            return !matches!(self.patience, Patience::Fixed(_)) && self.compete(route);
+        }
+        let timeout = self.wait.timeout;
+        self.spinner.spin(route, timeout, will_sleep, || self.wait.read_clock(route));
+        false
+    }
+
+    /// The request was cancelled.
+    pub fn end(&mut self, route: &Route) {
+        self.line.leave(route);
     }
 
     /// Counts a passage that had to wait. One that a policy served at once did not.
@@ -89,6 +117,7 @@ impl Waiter {
             let now = route.at().now();
             seat.tally.waited_nanos.count(now.saturating_sub(started));
             seat.since.store(now);
+            route.lock().serving.store(seat.ticket.load());
         }
         seat.tally.waits.count((started != 0 || queued).into());
     }

@@ -5,7 +5,7 @@
 
 use crate::liveness::{self, LONGEST_SILENCE, PATROL_PERIOD};
 use crate::route::Route;
-use crate::segment::format::words::{Phase, State};
+use crate::segment::format::words::Phase;
 use crate::sys::{MICROSECOND, MILLISECOND, Nanos, SECOND};
 
 /// A generous time for one parked waiter's passage.
@@ -54,12 +54,7 @@ impl Naps {
             liveness::patrol(route.view());
         }
         let (lock, seat, now) = (route.lock(), route.seat(), route.at().now());
-        let state = seat.state.load();
-        let watches = match state.phase() {
-            Phase::Patient => !state.contains(State::IN_LINE),
-            _ => seat.ticket.load() >= lock.sentry.load(),
-        };
-        self.end = if watches {
+        self.end = if seat.state.load().is(Phase::Patient) || seat.ticket.load() >= lock.sentry.load() {
             now.saturating_add(PATROL_PERIOD)
         } else if stands_in {
             // Just long enough to find the lock unwatched again, if it still is.
@@ -82,6 +77,7 @@ mod tests {
     use crate::Request;
     use crate::admin::{Capacity, Scratch};
     use crate::handle::Handle;
+    use crate::segment::format::words::State;
 
     /// How long the waiter would sleep next, its nap being `over` or not.
     fn next_nap(naps: &mut Naps, route: &Route, over: bool) -> Nanos {

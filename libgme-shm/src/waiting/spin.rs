@@ -1,17 +1,25 @@
 //! What a waiter does before it parks: it spins, and then offers its processor to those ahead of it.
 //!
-//! Waking a parked process takes ten times as long as switching to one that yields, so yielding pays where a few
-//! processes take short turns on fewer processors. Elsewhere it is harmful: beside a busy stranger, one yield costs
-//! a whole time slice. So a handle that yields in vain does without for a while.
+//! Waking a parked process takes ten times as long as switching to one that yields, so yielding pays near the front of a
+//! queue that moves. Beside a busy stranger it is harmful, since one yield then costs a whole time slice. So a handle
+//! that yields in vain does without for a while, and for longer each time.
 
+use crate::liveness;
 use crate::route::Route;
 use crate::segment::format::words::{Phase, State};
 use crate::sys::machine::Spin;
 use crate::sys::{MICROSECOND, MILLISECOND, Nanos, SECOND, hooks};
 
-const YIELDING: Nanos = 200 * MICROSECOND;
-/// Time lost to yielding is followed by this many times as much without.
-const PENALTY: u64 = 50;
+/// A queue that has not moved for this long is behind a long hold.
+const STANDSTILL: Nanos = 200 * MICROSECOND;
+/// A yield that takes this long has gone to a process that uses up its time slice.
+const LOST_SLICE: Nanos = 700 * MICROSECOND;
+/// With more waiters than this ahead, a waiter parks at once.
+const REACH: u64 = 16;
+/// Time lost to yielding is followed by up to two to this power times as much without.
+const MOST_DOUBLINGS: u32 = 6;
+/// So many waits that yielding has served make up for one that it has not.
+const FORGIVENESS: u32 = 256;
 /// A request with less time than this cannot afford to lose a slice.
 const SHORT_TIMEOUT: Nanos = 100 * MILLISECOND;
 
@@ -23,26 +31,53 @@ fn is_unanswered(state: State) -> bool {
 pub(super) struct Spinner {
     /// Until then, waiters park without yielding first.
     yields_from: Nanos,
+    /// Grows by [`FORGIVENESS`] with each vain attempt, and shrinks by one with each other.
+    disappointment: u32,
 }
 
 impl Spinner {
-    pub fn spin(&mut self, route: &Route, timeout: Option<Nanos>, start_clock: impl FnOnce() -> Nanos) {
-        let state = &route.seat().state;
-        if hooks::spin_until(Spin::Grant, || !is_unanswered(state.load())) {
+    /// A caller that `will_sleep` may be passed over if it is stopped here.
+    pub fn spin(
+        &mut self,
+        route: &Route,
+        timeout: Option<Nanos>,
+        will_sleep: bool,
+        start_clock: impl FnOnce() -> Nanos,
+    ) {
+        let (seat, serving) = (route.seat(), &route.lock().serving);
+        if hooks::spin_until(Spin::Grant, || !is_unanswered(seat.state.load())) {
             return;
         }
         let start = start_clock();
-        if start < self.yields_from || timeout.is_some_and(|timeout| timeout < SHORT_TIMEOUT) {
+        let is_far_back =
+            || seat.ticket.load().wrapping_sub(serving.load()) > REACH && route.lock().seats.load() > REACH;
+        if start < self.yields_from || timeout.is_some_and(|timeout| timeout < SHORT_TIMEOUT) || is_far_back()
+        {
             return;
         }
-        let mut spent = 0;
-        state.update(|seen| is_unanswered(seen).then_some(seen | State::AWAY));
+        liveness::promise_to_run(seat, start);
+        let away = if will_sleep { State::AWAY | State::PASSABLE } else { State::AWAY };
+        seat.state.update(|seen| is_unanswered(seen).then_some(seen | away));
+        let (mut now, mut moved, mut lost) = (start, (serving.load(), start), 0);
         hooks::spin_until(Spin::Yield, || {
-            spent = route.at().now().saturating_sub(start);
-            spent > YIELDING || !is_unanswered(state.load())
+            let before = std::mem::replace(&mut now, route.at().now());
+            if serving.load() != moved.0 {
+                moved = (serving.load(), now);
+            }
+            let is_answered = !is_unanswered(seat.state.load());
+            if now.saturating_sub(before) > LOST_SLICE {
+                lost = now.saturating_sub(before);
+            } else if !is_answered && now.saturating_sub(moved.1) > STANDSTILL {
+                lost = now.saturating_sub(moved.1);
+            }
+            lost != 0 || is_answered
         });
-        if spent > YIELDING {
-            self.yields_from = start.saturating_add(spent.saturating_mul(PENALTY).min(SECOND));
+        if lost == 0 {
+            self.disappointment = self.disappointment.saturating_sub(1);
+        } else {
+            let doublings = self.disappointment / FORGIVENESS;
+            self.yields_from = now.saturating_add(lost.saturating_mul((1 << doublings) - 1).min(SECOND));
+            self.disappointment = (self.disappointment + FORGIVENESS).min(MOST_DOUBLINGS * FORGIVENESS);
         }
     }
 }

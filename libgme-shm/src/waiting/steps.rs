@@ -29,7 +29,7 @@ pub(crate) enum Sleep {
 
 impl Sleep {
     /// What tells a granter how to wake the waiter, and a patrol that it has promised to run.
-    fn flags(self) -> State {
+    pub(super) fn flags(self) -> State {
         match self {
             Self::No => State::PARKED,
             Self::OnSeat => State::PARKED | State::PASSABLE,
@@ -65,7 +65,7 @@ impl Waiter {
             Phase::Relay => route.relay(),
             Phase::Waiting => return self.keep_waiting(route, state, sleep),
             Phase::Patient if state.contains(State::PASSED_OVER) => route.rejoin(),
-            Phase::Patient => return Ok(self.look_patiently(route)),
+            Phase::Patient => return Ok(self.be_patient(route, sleep)),
             Phase::Idle => self.after_expulsion(route)?,
             Phase::Claim | Phase::Held => return Err(route.at().damaged()),
         }

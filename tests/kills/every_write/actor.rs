@@ -137,6 +137,7 @@ fn serve(segment: &str, line: Line, fuse: Option<Fuse>) {
             Verb::Ages => machine.advance(2 * LONG.as_nanos() as u64),
             Verb::Is if step.has("eager") => machine.eager.set(true),
             Verb::Is if step.has("hasty") => machine.hasty.set(true),
+            Verb::Is if step.has("crowded") => machine.crowded.set(true),
             Verb::Patrols => gme_sim::sim::patrol(&player.client),
             Verb::Sweeps => _ = gme_sim::sim::sweep(&player.client),
             _ => outcome = player.perform(&step),

@@ -68,7 +68,7 @@ impl Ledger {
             }
             Verb::Loads => self.request(step.actor).standing = Standing::Inside,
             Verb::Mends => self.must_be_marked = false,
-            Verb::Is if step.has("patient") => _ = self.patient.insert(step.actor),
+            Verb::Is if step.has("patient") || step.has("automatic") => _ = self.patient.insert(step.actor),
             Verb::Is => self.batching |= step.has("batching"),
             _ => {}
         }

@@ -28,7 +28,7 @@ pub enum Verb {
     Mends,
     /// Finishes the set-up.
     Loads,
-    /// Takes a setting: `patient`, `batching`, `strict`, `labelled`, or with fail points `eager` and `hasty`.
+    /// Takes a setting: `patient`, `automatic`, `batching`, `strict`, `labelled`, or with fail points `eager`, `hasty` and `crowded`.
     Is,
     // The rest need fail points.
     /// Moves its clock on, past any timeout or patience.

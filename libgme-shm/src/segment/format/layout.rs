@@ -179,9 +179,11 @@ pub(crate) struct Lock {
     // Written by arrivals.
     pub tail: Word<Link>,
     pub tickets: Word,
-    /// The patient request that is first in line. A hint.
+    /// The patient request that is first in line, as its seat plus one and its ticket from bit 22; and the seat, plus
+    /// one, of the last. Hints.
     pub first_patient: Word,
-    _reserved_2: [Word; 5],
+    pub last_patient: Word,
+    _reserved_2: [Word; 4],
 
     // Written by the members of a session.
     pub head: Word<Link>,
@@ -298,9 +300,9 @@ pub(crate) struct Seat {
     pub thread: Word,
     /// Never reset, so that the sum over all seats only grows.
     pub tally: Tally,
-    /// When a patrol asked whether the owner runs. Has meaning only with `CALLED`.
-    pub called_at: Word,
-    /// Requests with a ticket below this may have entered ahead of one that was passed over.
+    /// By when the owner has promised to run again. Has meaning only with `PASSABLE`.
+    pub runs_by: Word,
+    /// Offers of a set-up with a ticket below this may go before this request. Has meaning only above `ticket`.
     pub overtaken_below: Word,
 
     /// Two places in the line at the gate, which of them is next, and the word on which the owner awaits its turn.
@@ -319,7 +321,9 @@ pub(crate) struct Seat {
     pub process: Process,
     /// The pid of a command that runs under the hold; 0 for none.
     pub child: Word,
-    _reserved_2: [Word; 3],
+    _reserved_2: [Word; 2],
+    /// The seat, plus one, of the patient request behind this one. A hint.
+    pub next_in_line: Word,
     /// Of a request made through a pool: the client, count and size; the pool's id; when it was made. A hint.
     pub pool: [Word; 3],
     /// The owner's wait for a condition, and its futex: phase, serial number and client. Stale unless the client is

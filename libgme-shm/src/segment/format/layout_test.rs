@@ -44,7 +44,7 @@ fn every_field_is_where_it_was() {
         Tally, 32 bytes: passages 0, waits 8, waited_nanos 16, timeouts 24;
         Lock, 896 bytes:
             control 0, marked 8, cleared 16, batch 24, never_open 32, seats 40, auto_patience 48, opened_at 56,
-            tail 64, tickets 72, first_patient 80,
+            tail 64, tickets 72, first_patient 80, last_patient 88,
             head 128, gate 136, served 144, switches 160, unprepared 168, serving 176,
             rebuilds 192, rebuilds_before 200, closed 208, patrolled 216, crowd 224, reported 232, deaths 240,
             sentry 248, tally 256, sweeper 288,
@@ -53,10 +53,10 @@ fn every_field_is_where_it_was() {
         Node, 64 bytes: key 0, link 16, archive 32;
         Seat, 896 bytes:
             state 0, busy 8, key 16, terms 32, ticket 40, since 48, deadline 56,
-            hand 64, thread 72, tally 80, called_at 112, overtaken_below 120,
+            hand 64, thread 72, tally 80, runs_by 112, overtaken_below 120,
             gate_links 128, gate_side 144, gate_turn 152, tally_before 160,
             nodes 192, owner 320, next 328, process 336, child 368,
-            pool 400, sleep 424, condition 432, asleep_since 440, session 448, command 704;
+            next_in_line 392, pool 400, sleep 424, condition 432, asleep_since 440, session 448, command 704;
     }
     assert_eq!((MAX_ARENAS, BELLS, DEATHS), (64, 64, 64));
 }
@@ -82,7 +82,7 @@ macro_rules! flags {
 fn every_flag_and_code_is_what_it_was() {
     flags! {
         State: AWAY 8, PARKED 16, BELL 32, UNLINKED 64, NUDGED 128, PREPARE 256,
-            PASSABLE 512, CALLED 1024, PASSED_OVER 2048, GUEST 4096, IN_LINE 8192;
+            PASSABLE 512, PASSED_OVER 2048, GUEST 4096, IN_LINE 8192;
         Control: FROZEN 1, DIRTY 2, REPAIRING 4, OPEN 8, WISH 16, SOLE 32;
         Link: SAME 1 << 60, ALONE 1 << 61, ENABLED 1 << 62, PASSED 1 << 63;
         Hand: RELINKED 1 << 62, FIRST 1 << 63;

@@ -83,8 +83,6 @@ words! {
         const PREPARE = 1 << 8;
         /// The owner takes up its grant by compare-and-swap, so it may be passed over.
         const PASSABLE = 1 << 9;
-        /// A patrol has asked whether the owner runs.
-        const CALLED = 1 << 10;
         /// The owner did not answer, so others go ahead of it until it runs again.
         const PASSED_OVER = 1 << 11;
         /// The holder entered beside a running set-up.

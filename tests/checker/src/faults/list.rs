@@ -32,7 +32,7 @@ pub const FAULTS: &[Fault] = faults! {
 
     Schedules "repairer-wakes-nobody" in "repair/freeze.rs": "sleepers.wake(view.at)" => "()";
     Schedules "busy-seat-forgets-repair" in "repair/freeze.rs": "{ settle(view) }" => "{}";
-    Schedules "nobody-nudged" in "repair/freeze.rs": "leave_to_a_waiter(view, &mut sleepers)" => "()";
+    Schedules "nobody-nudged" in "repair/freeze.rs": "leave_to_a_waiter(view, view.seats(), &mut sleepers)" => "()";
     Schedules "dead-repairer-stays" in "liveness/deaths.rs": "!at.is_alive(client)" => "client == 0";
     Schedules "no-ticket-horizon" in "repair/rebuild.rs": ">= horizon" => "== u64::MAX";
     // An arrival whose admitting of others was cut short takes itself for not queued.

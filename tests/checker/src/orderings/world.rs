@@ -169,7 +169,7 @@ impl World for LoomWorld {
         match knob {
             Knob::Streak => self.streak.get().unwrap_or(usual),
             Knob::Rounds => 2,
-            Knob::Walk | Knob::Grace => usual,
+            Knob::Walk | Knob::Grace | Knob::Crowd => usual,
         }
     }
 }

@@ -7,7 +7,7 @@ use gme_sim::{Client, Error, RawLock, Request, Result, Retirement, sim};
 
 use super::machine::Machine;
 use super::referee::Ask;
-use super::scenario::{Batching, Chance, LOCKS, SESSIONS, Scenario, span};
+use super::scenario::{Batching, Chance, LOCKS, SESSIONS, Scenario, pick, span};
 use super::{MILLISECOND, Nanos};
 
 pub struct Actor<'a> {
@@ -114,10 +114,15 @@ impl Actor<'_> {
     fn ask(&mut self, session: Option<&'static str>) -> Ask {
         let scenario = &self.machine.scenario;
         let timeout = self.hits(scenario.timeout).then(|| span(&mut self.rng));
+        let patience = span(&mut self.rng);
         Ask {
             session,
             timeout: if self.hits(scenario.no_wait) { Some(0) } else { timeout },
-            patience: if self.hits(scenario.patience) { span(&mut self.rng) } else { 0 },
+            patience: if self.hits(scenario.patience) {
+                pick(&mut self.rng, [patience, Nanos::MAX])
+            } else {
+                0
+            },
             limit: self.hits(scenario.limit).then(|| self.rng.u32(1..=3)),
             setup: self.hits(scenario.setup),
             sponsor: self.hits(scenario.sponsor).then(|| self.rng.u64(2..2 + scenario.threads as u64)),
@@ -166,7 +171,11 @@ impl Actor<'_> {
         let (on_bell, cancels) = (self.hits(machine.scenario.bell), self.hits(machine.scenario.cancel));
         let (waits, longest) =
             if cancels { (self.rng.u32(..3), span(&mut self.rng)) } else { (u32::MAX, Nanos::MAX) };
-        lock.set_patience(Duration::from_nanos(ask.patience));
+        if ask.patience == Nanos::MAX {
+            sim::set_auto_patience(lock)
+        } else {
+            lock.set_patience(Duration::from_nanos(ask.patience))
+        }
         machine.log(thread, || format!("asks {ask:?}"));
         machine.referee(|referee| referee.began(thread, ask));
         let mut result = lock.request(request(&ask));

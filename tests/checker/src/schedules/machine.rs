@@ -266,6 +266,7 @@ impl World for Machine {
             Knob::Streak => self.scenario.streak.unwrap_or(usual),
             Knob::Rounds => self.scenario.rounds,
             Knob::Grace => self.scenario.grace.unwrap_or(usual),
+            Knob::Crowd => self.scenario.crowd.unwrap_or(usual),
             Knob::Walk => self.scenario.walk.unwrap_or(usual),
         }
     }

@@ -90,6 +90,7 @@ pub struct Scenario {
     pub streak: Option<u64>,
     pub rounds: u64,
     pub walk: Option<u64>,
+    pub crowd: Option<u64>,
     pub grace: Option<Nanos>,
 }
 
@@ -184,6 +185,7 @@ impl Scenario {
             streak: pick(rng, [None, None, Some(1), Some(2), Some(3)]),
             rounds: pick(rng, [1, 2, 4]),
             walk: pick(rng, [None, None, Some(0), Some(1)]),
+            crowd: pick(rng, [None, Some(0)]),
             grace: pick(rng, [None, None, Some(0)]),
         }
     }

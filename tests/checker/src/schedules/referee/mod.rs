@@ -25,6 +25,7 @@ fn conflict(a: Session, b: Session) -> bool {
 pub struct Ask {
     pub session: Session,
     pub timeout: Option<Nanos>,
+    /// `Nanos::MAX` is automatic.
     pub patience: Nanos,
     pub limit: Option<u32>,
     pub setup: bool,
