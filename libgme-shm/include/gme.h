@@ -102,6 +102,13 @@ int gme_mark_consistent(gme_lock *lock);
  * 0, the default, is strict arrival order. */
 int gme_set_patience(gme_lock *lock, int64_t ns);
 
+/* Trades strict arrival order for speed, with no number to choose: this handle's requests may pass those that sleep,
+ * for a bounded time. Where holds are long the order stays that of arrival. gme_set_patience undoes it. */
+int gme_set_auto_patience(gme_lock *lock);
+
+/* Gives automatic patience to the requests of every handle, or stops that. A setting of the lock. */
+int gme_set_lock_auto_patience(gme_lock *lock, int enabled);
+
 /* This handle's later requests enter only while fewer than `holders` hold the lock. 0, the default, is no limit. */
 int gme_set_limit(gme_lock *lock, uint32_t holders);
 

@@ -195,7 +195,14 @@ public:
         std::lock_guard<std::mutex> guard(lists_);
         patience_ = detail::nanoseconds(time);
     }
-    /// A setting of the lock, which outlasts this object.
+    void set_auto_patience() {
+        std::lock_guard<std::mutex> guard(lists_);
+        patience_ = std::nullopt;
+    }
+    /// Settings of the lock, which outlast this object.
+    void set_lock_auto_patience(bool enabled) {
+        detail::check(gme_set_lock_auto_patience(open().front().handle.get(), enabled));
+    }
     void set_batch(detail::span window) {
         detail::check(gme_set_batch(open().front().handle.get(), detail::nanoseconds(window)));
     }
@@ -242,13 +249,13 @@ private:
             throw error(GME_ALREADY_HELD, "this thread already holds the lock, and would wait for itself");
         }
         if (!idle_.empty()) taken.splice(taken.end(), idle_, idle_.begin());
-        std::int64_t patience = patience_;
+        auto patience = patience_;
         detail::recovery<std::function<void()>> recovery{recover_, nullptr};
         guard.unlock();
 
         if (taken.empty()) taken = open();
         gme_lock *handle = taken.front().handle.get();
-        detail::check(gme_set_patience(handle, patience));
+        detail::check(patience ? gme_set_patience(handle, *patience) : gme_set_auto_patience(handle));
         detail::check(gme_set_limit(handle, asked.limit));
         detail::check(gme_set_setup(handle, asked.setup));
         if (recovery.run) detail::check(gme_set_recovery(handle, recovery.call, &recovery));
@@ -266,7 +273,7 @@ private:
     std::string name_;
     std::mutex lists_; ///< Guards what follows. Never held while waiting.
     seats idle_, held_;
-    std::int64_t patience_ = 0;
+    std::optional<std::int64_t> patience_ = 0; ///< std::nullopt is automatic.
     std::shared_ptr<const std::function<void()>> recover_;
 };
 

@@ -14,8 +14,10 @@ template <class Work> static void on_four_threads(Work work) {
     for (auto &thread : threads) thread.join();
 }
 
-static void threads_share_one_object() {
+static void threads_share_one_object(bool patient_handles, bool patient_lock) {
     gme::mutex mutex("threads");
+    if (patient_handles) mutex.set_auto_patience();
+    mutex.set_lock_auto_patience(patient_lock);
     int count = 0;
     on_four_threads([&] {
         for (int round = 0; round < 50; round++) {
@@ -137,7 +139,9 @@ static void a_hold_is_converted_in_place() {
 }
 
 int main() {
-    threads_share_one_object();
+    threads_share_one_object(false, true);
+    threads_share_one_object(true, false);
+    threads_share_one_object(false, false);
     timed_forms();
     terms_and_the_mark();
     a_recovery_that_throws_falls_to_the_next();

@@ -70,10 +70,11 @@ fn functions() -> Vec<(&'static str, String)> {
     list! {
         (): gme_last_error;
         (_): gme_disconnect gme_close gme_release gme_abandon gme_holder_died gme_mark_consistent gme_setup_due
-            gme_finish_setup gme_strerror gme_pool_close gme_pool_release gme_pool_abandon gme_try_upgrade;
+            gme_finish_setup gme_strerror gme_pool_close gme_pool_release gme_pool_abandon gme_try_upgrade
+            gme_set_auto_patience;
         (_, _): gme_connect gme_is_held gme_set_patience gme_set_limit gme_set_setup gme_set_batch
             gme_set_open_sessions gme_notify_one gme_notify_all gme_pool_holder_died gme_pool_setup_due
-            gme_pool_finish_setup gme_pool_set_limit gme_pool_set_setup gme_downgrade;
+            gme_pool_finish_setup gme_pool_set_limit gme_pool_set_setup gme_downgrade gme_set_lock_auto_patience;
         (_, _, _): gme_open gme_acquire gme_previous_session gme_set_recovery gme_wait gme_pool_set_recovery;
         (_, _, _, _): gme_pool_open gme_pool_acquire gme_pool_item;
     }

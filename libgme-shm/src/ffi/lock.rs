@@ -93,6 +93,11 @@ on_handle! { Lock:
         it.own()?.raw.set_patience(span(ns)?);
         Ok(0)
     }
+    fn gme_set_auto_patience(it: *mut CLock) {
+        it.own()?.raw.set_auto_patience();
+        Ok(0)
+    }
+    fn gme_set_lock_auto_patience(it: *mut CLock, enabled: c_int) { done(it.raw.set_lock_auto_patience(enabled != 0)) }
     fn gme_set_limit(it: *mut CLock, holders: u32) {
         it.own()?.terms = Terms::new(holders, it.terms.setup);
         Ok(0)

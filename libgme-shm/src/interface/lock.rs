@@ -61,6 +61,11 @@ impl Lock {
         self.raw.set_patience(patience);
     }
 
+    /// See [`RawLock::set_auto_patience`].
+    pub fn set_auto_patience(&mut self) {
+        self.raw.set_auto_patience();
+    }
+
     /// See [`RawLock::set_batch`].
     pub fn set_batch(&self, window: Option<Duration>) -> Result<()> {
         self.raw.set_batch(window)

@@ -21,7 +21,8 @@ pub struct RawLock {
     pub(crate) handle: Handle,
     pub(super) client: Client,
     pub(super) name: Box<str>,
-    patience: Duration,
+    /// `None` is automatic.
+    patience: Option<Duration>,
     /// Those of the last request that had to wait.
     pub(super) conditions: Conditions,
     pub(super) detour: Option<Box<Detour>>,
@@ -31,14 +32,25 @@ pub struct RawLock {
 impl RawLock {
     pub(super) fn new(client: Client, name: &str, handle: Handle) -> Self {
         let (name, conditions) = (name.into(), Conditions::of(&Request::exclusive()));
-        Self { handle, client, name, patience: Duration::ZERO, conditions, detour: None, recovery: None }
+        Self {
+            handle,
+            client,
+            name,
+            patience: Some(Duration::ZERO),
+            conditions,
+            detour: None,
+            recovery: None,
+        }
     }
 
     /// Goes on with a seat in another segment.
     pub(super) fn move_to(&mut self, handle: Handle) {
         handle.copy_command(&self.handle);
         self.handle = handle;
-        self.set_patience(self.patience);
+        match self.patience {
+            Some(patience) => self.set_patience(patience),
+            None => self.set_auto_patience(),
+        }
     }
 
     /// Waits until the request has entered. A signal loses neither its place nor its deadline.
@@ -176,8 +188,20 @@ impl RawLock {
     /// Lets this handle's requests stay out of the queue this long, taking the lock only when they find it free.
     /// Zero, the default, is strict arrival order. A request with a limit or a set-up queues at once all the same.
     pub fn set_patience(&mut self, patience: Duration) {
-        self.patience = patience;
+        self.patience = Some(patience);
         self.handle.set_patience(nanos(patience));
+    }
+
+    /// Trades strict arrival order for speed, with no number to choose: this handle's requests may pass those that
+    /// sleep, for a bounded time. Where holds are long the order stays that of arrival. [`Self::set_patience`] undoes it.
+    pub fn set_auto_patience(&mut self) {
+        self.patience = None;
+        self.handle.set_auto_patience();
+    }
+
+    /// Gives automatic patience to the requests of every handle, or stops that. A setting of the lock.
+    pub fn set_lock_auto_patience(&self, enabled: bool) -> Result<()> {
+        self.configure(|handle| handle.configure_auto_patience(enabled))
     }
 
     /// Lets a request join its session's running or waiting group, though never past a request that has waited for
