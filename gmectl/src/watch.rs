@@ -11,14 +11,6 @@ pub struct Look {
     pub convoys: Vec<String>,
 }
 
-impl Look {
-    /// Forgets the other locks, and the deadlocks that lie wholly among them.
-    pub fn keep(&mut self, is_wanted: impl Fn(&str) -> bool) {
-        self.snapshot.locks.retain(|lock| is_wanted(&lock.name));
-        self.deadlocks.retain(|deadlock| deadlock.steps.iter().any(|step| is_wanted(&step.lock)));
-    }
-}
-
 /// Follows whichever segment has a name. It creates none.
 pub struct Watch<'a> {
     segment: &'a str,

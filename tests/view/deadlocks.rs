@@ -136,7 +136,8 @@ fn a_run_waits_for_a_library_client_in_its_command() {
     let name = segment.name();
     let mut inner = Puppet::spawn(gmectl(name, &["run", "a"]).arg(Puppet::program()));
     inner.obey(Order::Open("a".into()));
-    inner.obey(Order::Request(Ask::exclusive()));
+    // With no timeout the library would refuse.
+    inner.obey(Order::Request(Ask::exclusive().timeout(Duration::from_secs(600))));
     let step = &deadlock(name)["cycle"][0];
     assert_eq!(
         [&step["holder"]["pid"], &step["holder"]["child_pid"]],

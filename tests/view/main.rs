@@ -4,6 +4,7 @@ mod deadlocks;
 mod doctor;
 mod many;
 mod metrics;
+mod pools;
 mod status;
 mod top;
 

@@ -129,6 +129,17 @@ fn a_long_list_can_be_scrolled_sorted_and_filtered() {
 }
 
 #[test]
+fn a_pool_is_one_row_with_its_members_below() {
+    let segment = scratch();
+    let mut pool = segment.connect().unwrap().open_raw_pool("gpu", 0..4).unwrap();
+    pool.acquire(Request::session("llama"), 2).unwrap();
+    let mut top = Top::start(segment.name());
+    for text in ["locks 1-1 of 1", "gpu[0-3]: pool of 4, gpu2 and gpu3 free", "\n- gpu1 "] {
+        top.wait_for_text(text);
+    }
+}
+
+#[test]
 fn it_fits_any_size() {
     let segment = scratch();
     let _holder = Puppet::holding(segment.name(), "gpu0", "llama");

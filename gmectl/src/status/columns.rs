@@ -25,7 +25,8 @@ pub enum Reader {
     Script,
 }
 
-pub fn of_requests(requests: &[Placed], reader: Reader) -> Vec<Column> {
+/// `requests` are some of those of `lock`.
+pub fn of_requests(lock: &Lock, requests: &[Placed], reader: Reader) -> Vec<Column> {
     let column = |heading, kind, spare, cell: fn(&Party) -> String| {
         Column::new(heading, kind, spare, requests.iter().map(|(_, party)| cell(party)))
     };
@@ -34,6 +35,7 @@ pub fn of_requests(requests: &[Placed], reader: Reader) -> Vec<Column> {
     let has_nodes = !matches!(reader, Reader::Person { has_nodes: false });
     let columns = [
         Some(Column::new("#", Word, 0, places)),
+        lock.pool.is_some().then(|| column("MEMBER", Name(12), 0, member)),
         Some(column("PID", Word, 0, pid)),
         Some(column("SESSION", Name(11), 0, |party| words::session(party.session.as_deref()))),
         matches!(reader, Reader::Person { .. }).then(|| column("USER", Text(8), 1, user)),
@@ -55,18 +57,38 @@ pub fn of_locks(locks: &[&Lock], extra: Option<Column>) -> Vec<Column> {
     };
     let numbers = [
         column("LOCK", Name(34), 0, &|lock| words::name(&lock.name)),
-        of_holder("SESSION", Name(11), 3, |party| words::session(party.session.as_deref())),
+        column("SESSION", Name(11), 3, &session),
         column("HOLD", Number, 1, &|lock| lock.holders.len().to_string()),
         column("WAIT", Number, 1, &|lock| lock.waiters.len().to_string()),
         column("LONGEST", Number, 5, &|lock| lock.longest_wait().map_or("-".into(), span)),
     ];
     let rest = [
-        column("NOTE", Text(7), 2, &Lock::troubles),
+        column("NOTE", Text(7), 2, &note),
         of_holder("USER", Text(8), 4, user),
         of_holder("PID", Word, 7, pid),
         of_holder("COMMAND", Text(12), 8, command),
     ];
     numbers.into_iter().chain(extra).chain(rest).collect()
+}
+
+/// The members of a pool may serve different ones.
+fn session(lock: &Lock) -> String {
+    match &lock.holders[..] {
+        [] => "-".into(),
+        holders if holders.iter().any(|holder| holder.session != lock.session) => "(several)".into(),
+        _ => words::session(lock.session.as_deref()),
+    }
+}
+
+fn note(lock: &Lock) -> String {
+    match (&lock.pool, lock.troubles()) {
+        (Some(pool), troubles) if troubles.is_empty() => format!("{} free", pool.free.len()),
+        (_, troubles) => troubles,
+    }
+}
+
+fn member(party: &Party) -> String {
+    party.member.as_deref().map_or_else(|| format!("any {}", party.count.unwrap_or(1)), words::name)
 }
 
 fn pid(party: &Party) -> String {

@@ -3,9 +3,10 @@
 use std::cell::RefCell;
 use std::collections::HashMap;
 
-use gme_shm::status::{self, Host, LockStatus};
+use gme_shm::status::{self, Host, LockStatus, PoolStatus, PoolWaiter};
 use nix::unistd::User;
 
+use super::pool;
 use super::report::{Arena, Capacity, Counters, Deadlock, Lock, Party, Process, Report, Step, Usage};
 use crate::watch::Look;
 
@@ -32,6 +33,15 @@ impl From<&Look> for Report {
             bound: arena.bound,
             seats: Usage { used: arena.used, total: arena.seats },
         };
+        let ordinary = snapshot.locks.iter().filter(|lock| !lock.is_pool_queue());
+        let locks: Vec<_> = ordinary.map(|lock| Lock::new(lock, convoys, &host)).collect();
+        let by_name = locks.iter().map(|lock| (lock.name.as_str(), lock)).collect();
+        let waiter = |it: &PoolWaiter| Party {
+            reserved: it.reserved.clone(),
+            reserves: false,
+            ..Party::new(&it.party, &host)
+        };
+        let pool = |it: &PoolStatus| pool::as_lock(it, &by_name, it.queue.iter().map(waiter).collect());
         Self {
             segment: snapshot.segment.clone(),
             exists: snapshot.bytes != 0,
@@ -45,7 +55,8 @@ impl From<&Look> for Report {
             },
             arenas: snapshot.arenas.iter().map(arena).collect(),
             counters: snapshot.totals.into(),
-            locks: snapshot.locks.iter().map(|lock| Lock::new(lock, convoys, &host)).collect(),
+            pools: snapshot.pools().iter().map(pool).collect(),
+            locks,
             deadlocks: deadlocks.iter().map(|deadlock| Deadlock::new(deadlock, &host)).collect(),
         }
     }
@@ -61,22 +72,28 @@ impl From<status::Counters> for Counters {
 
 impl Lock {
     fn new(lock: &LockStatus, convoys: &[String], host: &Surroundings) -> Self {
-        let parties = |parties: &[status::Party]| parties.iter().map(|it| Party::new(it, host)).collect();
+        let is_file = lock.is_file_queue();
+        let waiter = |it: &status::Party| Party {
+            awaits_kernel: is_file && it.reason.is_none(),
+            ..Party::new(it, host)
+        };
         Self {
             name: lock.name.clone(),
             session: lock.holders.first().and_then(|holder| holder.session.clone()),
-            holder_died: lock.holder_died,
+            holder_died: lock.holder_died && !is_file,
             batch_seconds: lock.batch.map(|window| window.as_secs_f64()),
+            auto_patience: lock.auto_patience,
             open: lock.open,
             may_open: lock.may_open,
             last_session: lock.last_session.clone(),
-            setup_due: lock.unprepared,
+            setup_due: lock.unprepared && !is_file,
             convoy: convoys.contains(&lock.name),
             handles: lock.handles,
-            holders: parties(&lock.holders),
-            waiters: parties(&lock.waiters),
+            holders: lock.holders.iter().map(|it| Party::new(it, host)).collect(),
+            waiters: lock.waiters.iter().map(waiter).collect(),
             in_protocol: lock.in_protocol.iter().map(|process| Process::new(process, host)).collect(),
             counters: lock.counters.into(),
+            pool: None,
         }
     }
 }
@@ -113,6 +130,11 @@ impl Party {
             running_setup: party.preparing,
             reason: party.reason,
             seconds_left: party.time_left.map(|left| left.as_secs_f64()),
+            count: party.pool.map(|claim| claim.count),
+            reserves: party.pool.is_some_and(|claim| claim.reserved),
+            member: None,
+            reserved: Vec::new(),
+            awaits_kernel: false,
         }
     }
 }
@@ -121,6 +143,7 @@ impl Deadlock {
     fn new(deadlock: &status::Deadlock, host: &Surroundings) -> Self {
         let step = |step: &status::Step| Step {
             lock: step.lock.clone(),
+            pool: step.pool.clone(),
             waiter: Party::new(&step.waiter, host),
             behind: step.behind.as_ref().map(|ahead| Party::new(ahead, host)),
             holder: Party::new(&step.holder, host),

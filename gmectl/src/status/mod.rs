@@ -8,6 +8,7 @@ pub mod fit;
 mod gather;
 pub mod grid;
 pub mod json;
+mod pool;
 pub mod report;
 mod table;
 pub mod words;
@@ -33,7 +34,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(before_help = EXAMPLES)]
 pub struct Args {
-    /// Show only this lock, with all its requests and the deadlocks that it is part of
+    /// Show only this lock or pool, with all its requests and the deadlocks that it is part of
     lock: Option<OsString>,
     /// Show only the locks whose names match GLOB, which may have *, ? and [a-z]
     #[arg(long = "match", value_name = "GLOB", value_parser = parse_glob, conflicts_with = "lock")]
@@ -67,9 +68,9 @@ pub fn run(segment: &str, args: &Args) -> Outcome {
     if let Some(name) = only.filter(|_| args.quiet) {
         return Ok(if watch.is_held(name)? { ExitCode::SUCCESS } else { ExitCode::FAILURE });
     }
-    let mut look = watch.look()?;
-    look.keep(|name| only.is_none_or(|only| only == name) && args.pattern.iter().all(|it| it.matches(name)));
-    let report = Report::from(&look);
+    let mut report = Report::from(&watch.look()?);
+    report
+        .keep(|name| only.is_none_or(|only| only == name) && args.pattern.iter().all(|it| it.matches(name)));
     let mut out = BufWriter::new(io::stdout().lock());
     if args.json {
         json::write(&mut out, &report)?;

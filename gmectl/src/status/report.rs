@@ -1,5 +1,7 @@
 //! What the screens know of a segment. These types are the JSON that `docs/monitoring.md` describes.
 
+use std::collections::HashSet;
+
 use gme_shm::status::Reason;
 use serde::{Serialize, Serializer};
 
@@ -15,6 +17,7 @@ pub struct Report {
     pub arenas: Vec<Arena>,
     pub counters: Counters,
     pub locks: Vec<Lock>,
+    pub pools: Vec<Lock>,
     pub deadlocks: Vec<Deadlock>,
 }
 
@@ -37,7 +40,7 @@ pub struct Arena {
     pub seats: Usage,
 }
 
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
 pub struct Counters {
     pub passages: u64,
     pub waits: u64,
@@ -47,12 +50,14 @@ pub struct Counters {
     pub repairs: u64,
 }
 
-#[derive(Serialize)]
+/// A lock, or a pool in the same shape.
+#[derive(Default, Serialize)]
 pub struct Lock {
     pub name: String,
     pub session: Option<String>,
     pub holder_died: bool,
     pub batch_seconds: Option<f64>,
+    pub auto_patience: bool,
     pub open: bool,
     pub may_open: bool,
     pub last_session: Option<String>,
@@ -63,9 +68,18 @@ pub struct Lock {
     pub waiters: Vec<Party>,
     pub in_protocol: Vec<Process>,
     pub counters: Counters,
+    #[serde(flatten)]
+    pub pool: Option<Members>,
 }
 
 #[derive(Serialize)]
+pub struct Members {
+    pub size: usize,
+    pub members: Vec<String>,
+    pub free: Vec<String>,
+}
+
+#[derive(Clone, Serialize)]
 pub struct Process {
     pub pid: Option<u32>,
     pub command: String,
@@ -75,7 +89,7 @@ pub struct Process {
     pub stopped: bool,
 }
 
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 pub struct Party {
     #[serde(flatten)]
     pub process: Process,
@@ -89,6 +103,19 @@ pub struct Party {
     #[serde(serialize_with = "reason")]
     pub reason: Option<Reason>,
     pub seconds_left: Option<f64>,
+    /// How many members of a pool it asked for; `None` for a request for one lock.
+    pub count: Option<usize>,
+    /// It was granted this lock, and keeps it for a pool until it has enough.
+    pub reserves: bool,
+    /// In a pool: the member that a holder has.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub member: Option<String>,
+    /// In a pool: the members that a waiter keeps.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub reserved: Vec<String>,
+    /// Its turn at a file has come, but a program that does not use gme may have the kernel's lock.
+    #[serde(skip)]
+    pub awaits_kernel: bool,
 }
 
 #[derive(Serialize)]
@@ -100,6 +127,7 @@ pub struct Deadlock {
 #[derive(Serialize)]
 pub struct Step {
     pub lock: String,
+    pub pool: Option<String>,
     pub waiter: Party,
     pub behind: Option<Party>,
     pub holder: Party,
@@ -119,7 +147,40 @@ fn reason<S: Serializer>(reason: &Option<Reason>, serializer: S) -> Result<S::Ok
     reason.map(name).serialize(serializer)
 }
 
+impl Report {
+    /// Forgets the other locks, and the pools and deadlocks that have none of the wanted. A pool also answers to the
+    /// start of its name.
+    pub fn keep(&mut self, is_wanted: impl Fn(&str) -> bool) {
+        let is_wanted_pool =
+            |name: &str| is_wanted(name) || name.rsplit_once('[').is_some_and(|it| is_wanted(it.0));
+        self.locks.retain(|lock| is_wanted(&lock.name));
+        self.pools.retain(|pool| is_wanted_pool(&pool.name) || pool.members().any(&is_wanted));
+        let is_about =
+            |step: &Step| is_wanted(&step.lock) || step.pool.as_deref().is_some_and(is_wanted_pool);
+        self.deadlocks.retain(|deadlock| deadlock.cycle.iter().any(is_about));
+    }
+
+    /// The pools and the locks, by name. A member of a pool is left out if its pool says all that there is to say of
+    /// it, unless `all` are wanted.
+    pub fn entries(&self, all: bool) -> Vec<&Lock> {
+        let members: HashSet<_> = self.pools.iter().flat_map(Lock::members).collect();
+        let is_told = |lock: &Lock| {
+            let is_plain = lock.parties().all(|it| it.count.is_some()) && lock.warnings().next().is_none();
+            members.contains(&*lock.name) && is_plain
+        };
+        let mut entries: Vec<_> =
+            self.locks.iter().filter(|lock| all || !is_told(lock)).chain(&self.pools).collect();
+        entries.sort_by_key(|entry| &entry.name);
+        entries
+    }
+}
+
 impl Lock {
+    /// None, unless it is a pool.
+    pub fn members(&self) -> impl Iterator<Item = &str> {
+        self.pool.iter().flat_map(|pool| &pool.members).map(String::as_str)
+    }
+
     /// Whether anybody holds it, waits for it, or is in the middle of a step on it.
     pub fn is_in_use(&self) -> bool {
         !(self.holders.is_empty() && self.waiters.is_empty() && self.in_protocol.is_empty())
@@ -127,7 +188,8 @@ impl Lock {
 
     /// Whether there is nothing to say of it: no request, no mark and no setting.
     pub fn is_idle(&self) -> bool {
-        !self.is_in_use() && !self.holder_died && self.batch_seconds.is_none() && self.may_open
+        let has_setting = self.batch_seconds.is_some() || self.auto_patience || !self.may_open;
+        !(self.is_in_use() || self.holder_died || has_setting)
     }
 
     /// The holders, then the waiters.

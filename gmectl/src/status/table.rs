@@ -27,17 +27,20 @@ pub enum Wanted<'a> {
 
 /// `size` is that of the terminal, if there is one.
 pub fn lines(report: &Report, wanted: Wanted, size: Option<Size>, colour: Colour) -> Vec<String> {
-    let shown: Vec<_> = report.locks.iter().filter(|it| wanted != Wanted::NotIdle || !it.is_idle()).collect();
+    let mut shown = report.entries(wanted != Wanted::NotIdle);
+    let idle = shown.extract_if(.., |lock| wanted == Wanted::NotIdle && lock.is_idle()).count();
     let page = |body: &dyn Fn(&mut Page)| {
         let mut page = Page { report, width: size.map(|size| size.width), colour, lines: Vec::new() };
         page.head();
         body(&mut page);
-        page.foot(wanted, report.locks.len() - shown.len());
+        page.foot(wanted, idle);
         page.lines
     };
     let detail = page(&|page| shown.iter().for_each(|lock| page.lock(lock)));
     match size {
-        Some(Size { width, height }) if shown.len() > 1 && detail.len() >= height => {
+        Some(Size { width, height })
+            if !matches!(wanted, Wanted::Named(_)) && shown.len() > 1 && detail.len() >= height =>
+        {
             page(&|page| page.overview(&shown, wanted, width))
         }
         _ => detail,
@@ -84,10 +87,14 @@ impl Page<'_> {
         let requests: Vec<_> = columns::placed(lock).collect();
         let rows = match self.width {
             _ if requests.is_empty() => return,
-            None => grid::whole(columns::of_requests(&requests, Reader::Script), GAP),
+            None => grid::whole(columns::of_requests(lock, &requests, Reader::Script), GAP),
             Some(width) => {
                 let reader = Reader::Person { has_nodes: self.report.arenas.len() > 1 };
-                grid::fitted(columns::of_requests(&requests, reader), width.saturating_sub(INDENT.len()), GAP)
+                grid::fitted(
+                    columns::of_requests(lock, &requests, reader),
+                    width.saturating_sub(INDENT.len()),
+                    GAP,
+                )
             }
         };
         let styles = requests.iter().map(|(place, party)| match (party.process.stopped, place) {
@@ -124,7 +131,7 @@ impl Page<'_> {
     fn foot(&mut self, wanted: Wanted, idle: usize) {
         match wanted {
             _ if idle > 0 => self.paragraph(PLAIN, &format!("{} (shown by --all)", count(idle, "idle lock"))),
-            _ if !self.report.locks.is_empty() => {}
+            _ if !(self.report.locks.is_empty() && self.report.pools.is_empty()) => {}
             Wanted::Named(name) => self.paragraph(PLAIN, &format!("{}: free", words::name(name))),
             _ => self.paragraph(PLAIN, "no locks"),
         }

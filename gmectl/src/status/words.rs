@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use gme_shm::status::{Plain, Reason};
 
-use super::report::{Deadlock, Lock, Party, Process, Report, Step, Usage};
+use super::report::{Deadlock, Lock, Members, Party, Process, Report, Step, Usage};
 
 const EXCLUSIVE: &str = "(exclusive)";
 /// The cure for a convoy.
@@ -74,7 +74,9 @@ impl Lock {
     /// What follows its name.
     pub fn summary(&self) -> String {
         let inside = match (self.holders.len(), &self.session) {
+            _ if self.pool.is_some() => self.pool.iter().map(Members::summary).collect(),
             (0, _) => "free".into(),
+            _ if self.holders.iter().all(|holder| holder.reserves) => "kept for a pool".into(),
             (_, None) => "held exclusively".into(),
             (holders, Some(session)) => format!("session {}, {}", name(session), count(holders, "holder")),
         };
@@ -85,6 +87,7 @@ impl Lock {
             (!self.waiters.is_empty()).then(|| count(self.waiters.len(), "waiter")),
             last.map(|session| format!("last served {}", name(session))),
             self.batch_seconds.map(|it| format!("batch {}", humantime::format_duration(window(it)))),
+            self.auto_patience.then(|| "automatic patience".into()),
             self.open.then(|| "open session".into()),
             (!self.may_open).then(|| "open sessions off".into()),
             // After a death it goes without saying.
@@ -119,12 +122,26 @@ impl Lock {
     }
 }
 
+impl Members {
+    fn summary(&self) -> String {
+        let free: Vec<_> = self.free.iter().map(|member| name(member)).collect();
+        match free.len() {
+            0 => format!("pool of {}, none free", self.size),
+            1..=3 => format!("pool of {}, {} free", self.size, free.join(" and ")),
+            many => format!("pool of {}, {many} free", self.size),
+        }
+    }
+}
+
 impl Party {
     /// What it is doing, and on what terms.
     pub fn state(&self, holds: bool) -> String {
         let doing = match self.reason {
             None if self.running_setup => "runs the set-up",
+            None if self.reserves => "keeps it for a pool",
             None if holds => "holds",
+            None if self.awaits_kernel => "waits: kernel's lock",
+            None if !self.reserved.is_empty() => "waits",
             None => "entering",
             Some(Reason::Conflict) => "waits: other session",
             Some(Reason::Behind) => "waits: not its turn",
@@ -138,6 +155,7 @@ impl Party {
         let facts = [
             Some(doing.into()),
             self.process.stopped.then(|| "STOPPED".into()),
+            (!self.reserved.is_empty()).then(|| format!("has {}", self.reserved.len())),
             self.limit.map(|limit| format!("limit {limit}")),
             self.seconds_left.map(|left| format!("{} left", span(left))),
         ];
@@ -159,7 +177,11 @@ impl Deadlock {
             let (waiter, holder) = (who(&step.waiter.process), who(&step.holder.process));
             let behind =
                 step.behind.as_ref().map_or(String::new(), |it| format!(" behind {}", who(&it.process)));
-            let text = format!("{waiter} waits for {}{behind}, held by {holder}", name(&step.lock));
+            let lock = match step.pool.as_ref().filter(|&pool| *pool != step.lock) {
+                Some(pool) => format!("{} of {}", name(&step.lock), name(pool)),
+                None => name(&step.lock),
+            };
+            let text = format!("{waiter} waits for {lock}{behind}, held by {holder}");
             match next.waiter.process.pid {
                 Some(pid) if step.holder.process.pid != Some(pid) => format!("{text}, an ancestor of {pid}"),
                 _ => text,

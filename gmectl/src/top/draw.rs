@@ -167,7 +167,7 @@ fn queue((lock, timeline): Entry, reader: Reader, window: &mut Window, width: us
         (false, Some(_)) => Style::new(),
     };
     let styles = [Style::new().dim()].into_iter().chain(requests.iter().map(style));
-    let rows = grid::fitted(columns::of_requests(&requests, reader), width, 1);
+    let rows = grid::fitted(columns::of_requests(lock, &requests, reader), width, 1);
     lines.extend(rows.into_iter().zip(styles).map(|(row, style)| Line::styled(row, style)));
     lines.extend((seen.len() < length).then(|| rule(&position("request", seen, length), width)));
     lines

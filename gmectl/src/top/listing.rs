@@ -66,7 +66,8 @@ impl Listing {
 
 /// Whether the lock's name, or the session, user or command of one of its requests, has `text` in any case.
 fn mentions(lock: &Lock, text: &str) -> bool {
-    let has = |field: &String| field.to_lowercase().contains(text);
-    let is_about = |it: &Party| it.session.iter().chain([&it.process.user, &it.process.command]).any(has);
-    has(&lock.name) || lock.parties().any(is_about)
+    let has = |field: &str| field.to_lowercase().contains(text);
+    let is_about =
+        |it: &Party| it.session.iter().chain([&it.process.user, &it.process.command]).any(|it| has(it));
+    has(&lock.name) || lock.members().any(has) || lock.parties().any(is_about)
 }

@@ -56,7 +56,7 @@ pub struct State {
 impl State {
     pub fn new(report: Report, interval: Duration, listing: Listing) -> Self {
         let start = |lock: &Lock| (lock.name.clone(), Timeline::new(lock.counters.passages));
-        let timelines = report.locks.iter().map(start).collect();
+        let timelines = report.locks.iter().chain(&report.pools).map(start).collect();
         let mut state = Self {
             report,
             error: None,
@@ -83,9 +83,11 @@ impl State {
 
     fn record(&mut self) {
         let elapsed = std::mem::replace(&mut self.looked, Instant::now()).elapsed();
+        // A pool that comes into view has counted all that its members ever did.
+        let since = |lock: &Lock| if lock.pool.is_some() { lock.counters.passages } else { 0 };
         let mut before = std::mem::take(&mut self.timelines);
-        for lock in &self.report.locks {
-            let mut timeline = before.remove(&lock.name).unwrap_or_else(|| Timeline::new(0));
+        for lock in self.report.locks.iter().chain(&self.report.pools) {
+            let mut timeline = before.remove(&lock.name).unwrap_or_else(|| Timeline::new(since(lock)));
             timeline.record(lock, elapsed);
             self.timelines.insert(lock.name.clone(), timeline);
         }
@@ -93,8 +95,11 @@ impl State {
 
     /// The locks to show, and the position of the chosen one.
     pub fn locks(&self) -> (Vec<Entry<'_>>, usize) {
-        let entries =
-            self.report.locks.iter().filter_map(|lock| Some((lock, self.timelines.get(&lock.name)?)));
+        let entries = self
+            .report
+            .entries(self.listing.all)
+            .into_iter()
+            .filter_map(|lock| Some((lock, self.timelines.get(&lock.name)?)));
         let shown = self.listing.arrange(entries);
         let load = |&position: &usize| (shown[position].0.waiters.len(), shown[position].0.holders.len());
         let chosen = shown.iter().position(|(lock, _)| Some(&lock.name) == self.chosen.as_ref());

@@ -25,7 +25,10 @@ impl Client {
     /// this watches for about 20 ms.
     pub fn convoys(&self, snapshot: &Snapshot) -> Vec<String> {
         let is_suspect = |lock: &&LockStatus| {
-            lock.waiters.len() >= QUEUE && lock.counters.waits >= WAITS && lock.longest_hold() < LONG_HOLD
+            !lock.auto_patience
+                && lock.waiters.len() >= QUEUE
+                && lock.counters.waits >= WAITS
+                && lock.longest_hold() < LONG_HOLD
         };
         let start = |lock: &LockStatus| Sample::start(&self.at, lock);
         let mut samples: Vec<_> = snapshot.locks.iter().filter(is_suspect).map(start).collect();
@@ -42,14 +45,14 @@ impl Client {
 struct Sample {
     name: String,
     slot: LockId,
-    waits_before: u64,
+    before: [u64; 2],
     /// The glances that found a queue and nobody at work.
     stalls: u32,
 }
 
 impl Sample {
     fn start(at: &Attachment, lock: &LockStatus) -> Self {
-        Self { name: lock.name.clone(), slot: lock.slot, waits_before: waits(at, lock.slot), stalls: 0 }
+        Self { name: lock.name.clone(), slot: lock.slot, before: counts(at, lock.slot), stalls: 0 }
     }
 
     fn glance(&mut self, at: &Attachment) {
@@ -60,11 +63,16 @@ impl Sample {
     }
 
     fn is_convoy(&self, at: &Attachment) -> bool {
-        self.stalls * 2 >= GLANCES && waits(at, self.slot).saturating_sub(self.waits_before) >= WAITS
+        let now = counts(at, self.slot);
+        let [passages, waits] = [0, 1].map(|which| now[which].saturating_sub(self.before[which]));
+        // Where most passages wait for nobody, the sleepers are being patient.
+        self.stalls * 2 >= GLANCES && waits >= WAITS.max(passages / 2)
     }
 }
 
-/// Over the lock's open handles. Only a difference of two of these means anything.
-fn waits(at: &Attachment, slot: LockId) -> u64 {
-    at.survey_seats(slot).iter().map(|(_, seat)| seat.tally.waits.load()).fold(0, u64::saturating_add)
+/// The passages and the waits of the lock's open handles. Only a difference of two readings means anything.
+fn counts(at: &Attachment, slot: LockId) -> [u64; 2] {
+    at.survey_seats(slot).iter().fold([0, 0], |[passages, waits]: [u64; 2], (_, seat)| {
+        [passages.saturating_add(seat.tally.passages.load()), waits.saturating_add(seat.tally.waits.load())]
+    })
 }

@@ -34,8 +34,8 @@ const SEGMENT: [Family<Snapshot>; 7] = [
     ("segment_bytes", "The size of the segment.", |it| it.bytes as f64),
     ("locks_capacity", "Locks that the segment can hold.", |it| it.capacity.locks.into()),
     ("locks_used", "Locks that are open, configured or marked.", |it| it.used.locks.into()),
-    ("holders", "Requests inside.", |it| it.locks.iter().map(|it| it.holders.len()).sum::<usize>() as f64),
-    ("waiters", "Queue depth.", |it| it.locks.iter().map(|it| it.waiters.len()).sum::<usize>() as f64),
+    ("holders", "Requests inside.", |it| holders(it) as f64),
+    ("waiters", "Queue depth.", |it| waiters(it) as f64),
 ];
 
 const ARENA: [Family<Arena>; 2] = [
@@ -76,7 +76,7 @@ impl<'a> Metrics<'a> {
 
     /// By name. Within each quota the longest queues come first, and then the most used locks.
     fn chosen_locks(&self) -> Vec<&'a LockStatus> {
-        let mut locks: Vec<_> = self.snapshot.locks.iter().collect();
+        let mut locks: Vec<_> = ordinary(self.snapshot).collect();
         locks.sort_by_key(|lock| Reverse((lock.waiters.len(), lock.counters.passages)));
         let mut left = self.quotas;
         locks.retain(|lock| {
@@ -98,7 +98,7 @@ impl Display for Metrics<'_> {
             snapshot.arenas.iter().map(|it| (with("node", &it.node.to_string()), it)).collect();
         let mut locks: Vec<_> =
             self.chosen_locks().into_iter().map(|it| (with("lock", &it.name), it)).collect();
-        let omitted = snapshot.locks.len() - locks.len();
+        let omitted = ordinary(snapshot).count() - locks.len();
         // A lock that changes its slot during the scan is seen twice, and Prometheus refuses a repeated series.
         locks.dedup_by(|a, b| a.0 == b.0);
         let counters: Vec<_> = locks.iter().map(|(labels, lock)| (labels, &lock.counters)).collect();
@@ -113,6 +113,21 @@ impl Display for Metrics<'_> {
         write(out, "gme_lock", &LOCK, &locks)?;
         write(out, "gme_lock", &COUNTERS, &counters)
     }
+}
+
+/// Without the locks that only keep a pool's requests in order.
+fn ordinary(snapshot: &Snapshot) -> impl Iterator<Item = &LockStatus> {
+    snapshot.locks.iter().filter(|lock| !lock.is_pool_queue())
+}
+
+fn holders(snapshot: &Snapshot) -> usize {
+    ordinary(snapshot).flat_map(|lock| &lock.holders).filter(|it| !it.is_reservation()).count()
+}
+
+/// A request for a pool counts once, though it may wait at every member.
+fn waiters(snapshot: &Snapshot) -> usize {
+    let direct = snapshot.locks.iter().flat_map(|lock| &lock.waiters).filter(|it| it.pool.is_none());
+    direct.count() + snapshot.pools().iter().map(|pool| pool.queue.len()).sum::<usize>()
 }
 
 fn write<T>(

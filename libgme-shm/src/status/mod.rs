@@ -26,6 +26,9 @@ pub use crate::repair::order::Reason;
 pub use crate::segment::Process;
 use crate::segment::format::words::LockId;
 
+/// How the names begin of the locks in which requests for a file's kernel lock wait.
+const FILE_QUEUE: &str = "file:";
+
 /// A segment and its locks. See [`Client::snapshot`](crate::Client::snapshot).
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -95,6 +98,8 @@ pub struct LockStatus {
     pub holder_died: bool,
     /// The batching window.
     pub batch: Option<Duration>,
+    /// Whether every request for it has automatic patience.
+    pub auto_patience: bool,
     /// Whether its session is open, so that members enter without the queue.
     pub open: bool,
     /// Whether it may be: see [`RawLock::set_open_sessions`](crate::RawLock::set_open_sessions).
@@ -120,6 +125,11 @@ pub struct LockStatus {
 }
 
 impl LockStatus {
+    /// Whether this lock only keeps in order those who want the kernel's lock on a file. Its mark then means nothing.
+    pub fn is_file_queue(&self) -> bool {
+        self.name.starts_with(FILE_QUEUE)
+    }
+
     /// The age of the oldest hold; zero if there is none.
     pub fn longest_hold(&self) -> Duration {
         self.holders.iter().map(|party| party.age).max().unwrap_or_default()
@@ -163,4 +173,11 @@ pub struct Party {
     pub reason: Option<Reason>,
     /// The request for a pool that this is a part of.
     pub pool: Option<PoolClaim>,
+}
+
+impl Party {
+    /// Whether it only keeps its lock for a pool, and has not entered.
+    fn is_reservation(&self) -> bool {
+        self.pool.is_some_and(|claim| claim.reserved)
+    }
 }

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
-use super::{Arena, Counters, LockStatus, Party, Process, Reason, Snapshot, host};
+use super::{Arena, Counters, FILE_QUEUE, LockStatus, Party, Process, Reason, Snapshot, host};
 use crate::admin::Capacity;
 use crate::repair;
 use crate::repair::order::{self, Claim, Verdict};
@@ -161,8 +161,11 @@ impl LockStatus {
         claims.retain(|claim| claim.waits() || Some(claim.key) == session);
 
         let (mut holders, mut waiters): (Vec<_>, Vec<_>) = Default::default();
+        let name = lock.name.read();
         for claim in &claims {
-            if claim.waits() { &mut waiters } else { &mut holders }
+            // The front of a file's queue has its grant, and still waits for the kernel's lock.
+            let awaits_kernel = name.starts_with(FILE_QUEUE) && claim.state.is(Phase::Granted);
+            if claim.waits() || awaits_kernel { &mut waiters } else { &mut holders }
                 .extend(Party::read(at, claim, policy.now));
         }
         holders.sort_by_key(|party| std::cmp::Reverse(party.age));
@@ -184,10 +187,11 @@ impl LockStatus {
             }
         }
         let status = Self {
-            name: lock.name.read(),
+            name,
             slot: view.id,
             holder_died,
             batch: Some(policy.batch).filter(|&batch| batch != 0).map(Duration::from_nanos),
+            auto_patience: lock.has_auto_patience(),
             open: lock.control.load().is_open(),
             may_open: lock.never_open.load() == 0,
             last_session: (!policy.served.is_exclusive()).then(|| lock.served_name.read()),

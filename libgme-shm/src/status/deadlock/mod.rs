@@ -11,7 +11,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::time::Duration;
 
 use self::waits::Node;
-use super::{Host, LockStatus, Party, Plain, Snapshot};
+use super::{Host, LockStatus, Party, Plain, PoolStatus, QUEUE_PREFIX, Snapshot};
 use crate::Client;
 
 /// Long enough for a new waiter to have published its deadline, and for most tries to have ended.
@@ -33,6 +33,8 @@ pub struct Deadlock {
 pub struct Step {
     /// The lock's name.
     pub lock: String,
+    /// The pool that the waiter asked for, if it did. `lock` is then a member of it, or for a wait in its line the same.
+    pub pool: Option<String>,
     /// Who waits for it.
     pub waiter: Party,
     /// The earlier waiter that it cannot pass, if the holder alone would not keep it out.
@@ -50,7 +52,10 @@ impl Client {
             return Vec::new();
         }
         std::thread::sleep(BETWEEN_LOOKS);
-        confirm(&snapshot.locks, &self.snapshot().locks, &host)
+        let second = self.snapshot();
+        let (mut deadlocks, pools) = (confirm(&snapshot.locks, &second.locks, &host), second.pools());
+        deadlocks.iter_mut().flat_map(|deadlock| &mut deadlock.steps).for_each(|step| step.name_pool(&pools));
+        deadlocks
     }
 }
 
@@ -85,13 +90,14 @@ impl Deadlock {
                     let (&waiter, ahead) = queue.split_first()?;
                     steps.push(Step {
                         lock: locks[lock].name.clone(),
+                        pool: None,
                         waiter: waiter.clone(),
                         behind: ahead.last().copied().cloned(),
                         holder: locks[lock].holders[holder].clone(),
                     });
                     queue.clear();
                 }
-                Node::Holders { .. } | Node::Thread { .. } | Node::Family { .. } => {}
+                _ => {}
             }
         }
         // A shell that holds a lock itself does not wait for its background jobs.
@@ -114,6 +120,19 @@ impl Deadlock {
     }
 }
 
+impl Step {
+    fn name_pool(&mut self, pools: &[PoolStatus]) {
+        let Some(pool) = pools.iter().find(|it| self.waiter.pool.is_some_and(|claim| claim.pool == it.id))
+        else {
+            return;
+        };
+        self.pool = Some(pool.name.clone());
+        if self.lock.starts_with(QUEUE_PREFIX) {
+            self.lock = pool.name.clone();
+        }
+    }
+}
+
 impl fmt::Display for Deadlock {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         self.steps.iter().try_for_each(|step| write!(formatter, "{step}; "))?;
@@ -128,6 +147,9 @@ impl fmt::Display for Deadlock {
 impl fmt::Display for Step {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         write!(formatter, "{} waits for \"{}\"", self.waiter.process, Plain(&self.lock))?;
+        if let Some(pool) = self.pool.as_ref().filter(|&pool| *pool != self.lock) {
+            write!(formatter, " of \"{}\"", Plain(pool))?;
+        }
         if let Some(ahead) = &self.behind {
             write!(formatter, " behind {}", ahead.process)?;
         }

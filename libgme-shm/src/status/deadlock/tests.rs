@@ -23,6 +23,7 @@ fn by(thread: u64, session: &str) -> Party {
         offers_setup: false,
         preparing: false,
         reason: None,
+        pool: None,
     }
 }
 
@@ -37,6 +38,7 @@ fn locks(queues: impl IntoIterator<Item = (Vec<Party>, Vec<Party>)>) -> Vec<Lock
             slot: LockId(number as u32),
             holder_died: false,
             batch: None,
+            auto_patience: false,
             open: false,
             may_open: true,
             last_session: None,
@@ -46,6 +48,7 @@ fn locks(queues: impl IntoIterator<Item = (Vec<Party>, Vec<Party>)>) -> Vec<Lock
             in_protocol: Vec::new(),
             handles: 0,
             counters: Counters::default(),
+            pools: Vec::new(),
         }
     };
     queues.into_iter().enumerate().map(lock).collect()
