@@ -7,7 +7,7 @@ Processes that name the same session hold a lock together; different sessions ta
 """
 
 from gme._conditions import Condition, Event
-from gme._native import DeadlockError, Hold, Lock, Request, SegmentError
+from gme._native import DeadlockError, Hold, Lock, Pool, PoolHold, Request, SegmentError
 from gme._native import __version__ as __version__
 from gme._shapes import RLock, Semaphore
 
@@ -17,6 +17,8 @@ __all__ = [
     "Event",
     "Hold",
     "Lock",
+    "Pool",
+    "PoolHold",
     "RLock",
     "Request",
     "SegmentError",

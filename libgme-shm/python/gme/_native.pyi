@@ -1,12 +1,26 @@
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Iterable
 from os import PathLike
-from types import TracebackType
-from typing import Any, TypeAlias, final
+from types import GenericAlias, TracebackType
+from typing import Any, Generic, TypeAlias, final, overload
 
-__all__ = ["DeadlockError", "Hold", "Lock", "Request", "SegmentError", "__version__", "_timeout_of"]
+from typing_extensions import TypeVar
+
+__all__ = [
+    "DeadlockError",
+    "Hold",
+    "Lock",
+    "Pool",
+    "PoolHold",
+    "Request",
+    "SegmentError",
+    "__version__",
+    "_timeout_of",
+]
 __all__ += ["_Mutex", "_Shelf", "_flag", "_is_inside", "_notify", "_set_flag", "_wait"]
 __version__: str
 
+_Item = TypeVar("_Item")
+_Held_co = TypeVar("_Held_co", covariant=True, default=Hold)
 _Name: TypeAlias = str | PathLike[str] | PathLike[bytes]
 _Recovery: TypeAlias = Callable[[], object] | None
 
@@ -63,9 +77,14 @@ class Lock:
         """Ask to hold the lock in the session named "shared"."""
 
     def exclusive(
-        self, timeout: float | None = None, *, setup: bool = False, recover: _Recovery = None
+        self,
+        timeout: float | None = None,
+        *,
+        limit: int | None = None,
+        setup: bool = False,
+        recover: _Recovery = None,
     ) -> Request:
-        """Ask to hold the lock alone."""
+        """Ask to hold the lock alone. A `limit` has no effect here, and gives a RuntimeWarning."""
 
     def acquire(self, blocking: bool = True, timeout: float = -1) -> bool:
         """Take the lock alone, as `threading.Lock.acquire` does, and say whether that was done in time."""
@@ -87,16 +106,75 @@ class Lock:
     def __getnewargs_ex__(self) -> tuple[tuple[str], dict[str, object]]: ...
 
 @final
-class Request:
-    """What to ask of a lock. Nothing happens until `with`, `async with` or `acquire`. It can be reused."""
+class Pool(Generic[_Item]):
+    """The locks named `prefix` followed by each item, of which a request takes any that are free.
 
-    def acquire(self) -> Hold:
+    `Pool("gpu", range(4))` is gpu0 to gpu3. With an empty prefix the items are any locks' names. A string is
+    read as a list with ranges, such as "0-3,7". The arguments of a request are those of `Lock.session`, and
+    `recover` is called with the item of each member that needs it.
+    """
+
+    @overload
+    def __new__(cls, prefix: _Name, items: str, *, segment: _Name | None = None) -> Pool[str]: ...
+    @overload
+    def __new__(
+        cls, prefix: _Name, items: Iterable[_Item], *, segment: _Name | None = None
+    ) -> Pool[_Item]: ...
+    def __class_getitem__(cls, key: Any) -> GenericAlias: ...
+    @property
+    def prefix(self) -> str: ...
+    @property
+    def items(self) -> list[_Item]: ...
+    @property
+    def segment(self) -> str: ...
+    def session(
+        self,
+        name: str,
+        *,
+        count: int = 1,
+        timeout: float | None = None,
+        limit: int | None = None,
+        setup: bool = False,
+        recover: Callable[[_Item], object] | None = None,
+    ) -> Request[PoolHold[_Item]]:
+        """Ask to hold `count` members, each with all who name the same session, and where it already is."""
+
+    def shared(
+        self,
+        *,
+        count: int = 1,
+        timeout: float | None = None,
+        limit: int | None = None,
+        setup: bool = False,
+        recover: Callable[[_Item], object] | None = None,
+    ) -> Request[PoolHold[_Item]]:
+        """Ask to hold `count` members in the session named "shared"."""
+
+    def exclusive(
+        self,
+        *,
+        count: int = 1,
+        timeout: float | None = None,
+        limit: int | None = None,
+        setup: bool = False,
+        recover: Callable[[_Item], object] | None = None,
+    ) -> Request[PoolHold[_Item]]:
+        """Ask to hold `count` members alone."""
+
+    def __getnewargs_ex__(self) -> tuple[tuple[str, list[_Item]], dict[str, object]]: ...
+
+@final
+class Request(Generic[_Held_co]):
+    """What to ask of a lock or pool. Nothing happens until `with`, `async with` or `acquire`."""
+
+    def __class_getitem__(cls, key: Any) -> GenericAlias: ...
+    def acquire(self) -> _Held_co:
         """Wait for a hold that fits no block. It lasts until its `release`, which any thread may call."""
 
-    def acquire_async(self) -> Coroutine[Any, Any, Hold]:
+    def acquire_async(self) -> Coroutine[Any, Any, _Held_co]:
         """`acquire`, for an asyncio task."""
 
-    def __enter__(self) -> Hold: ...
+    def __enter__(self) -> _Held_co: ...
     def __exit__(
         self,
         kind: type[BaseException] | None,
@@ -104,7 +182,7 @@ class Request:
         traceback: TracebackType | None,
         /,
     ) -> None: ...
-    def __aenter__(self) -> Coroutine[Any, Any, Hold]: ...
+    def __aenter__(self) -> Coroutine[Any, Any, _Held_co]: ...
     def __aexit__(
         self,
         kind: type[BaseException] | None,
@@ -112,12 +190,16 @@ class Request:
         traceback: TracebackType | None,
         /,
     ) -> Coroutine[Any, Any, None]: ...
-    def _unowned(self) -> Request: ...
-    def _within(self, timeout: float | None) -> Request: ...
+    def _unowned(self) -> Request[_Held_co]: ...
+    def _within(self, timeout: float | None) -> Request[_Held_co]: ...
 
 @final
 class Hold:
     """A hold on a lock, from `with`, `async with` or a request's `acquire`."""
+
+    @property
+    def item(self) -> Any:
+        """For a member of a pool, the pool's object for it. Otherwise None."""
 
     @property
     def holder_died(self) -> bool:
@@ -137,13 +219,49 @@ class Hold:
     def finish_setup(self) -> None:
         """Report that the set-up went well, and let the group in. Otherwise the next member tries."""
 
+    def downgrade(self, session: str = "shared") -> None:
+        """Turn an exclusive hold into one in a session, with no gap, and let in members that wait first."""
+
+    def try_upgrade(self) -> bool:
+        """Make the hold exclusive if nobody else holds the lock, and say whether it is exclusive now."""
+
     def release(self) -> None:
         """Release the lock, if that has not been done."""
 
     def abandon(self) -> None:
         """Release the lock and set the holder-died mark, for work that could not be finished."""
 
-    def __enter__(self) -> Hold: ...
+    def __enter__(self) -> Hold:
+        """Make a hold from `acquire` that of a block, which releases it."""
+
+    def __exit__(self, _kind: object, _error: object, _traceback: object, /) -> None: ...
+
+@final
+class PoolHold(Generic[_Item]):
+    """A hold on some members of a pool. What is not described here is as for `Hold`, over all of them."""
+
+    def __class_getitem__(cls, key: Any) -> GenericAlias: ...
+    @property
+    def items(self) -> list[_Item]:
+        """The pool's own objects for the members that were granted, in the pool's order."""
+
+    @property
+    def members(self) -> list[Hold]:
+        """The hold on each of them, for a set-up, a mark or a release of one alone."""
+
+    @property
+    def holder_died(self) -> bool: ...
+    def mark_consistent(self) -> None: ...
+    @property
+    def setup_due(self) -> bool: ...
+    @property
+    def previous_session(self) -> str | None:
+        """That of the first member whose set-up is due."""
+
+    def finish_setup(self) -> None: ...
+    def release(self) -> None: ...
+    def abandon(self) -> None: ...
+    def __enter__(self) -> PoolHold[_Item]: ...
     def __exit__(self, _kind: object, _error: object, _traceback: object, /) -> None: ...
 
 def _timeout_of(blocking: bool, timeout: float) -> float | None: ...

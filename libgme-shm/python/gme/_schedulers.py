@@ -1,4 +1,4 @@
-"""What the native half needs from asyncio, gevent and the thread pools. None is imported before the program does.
+"""What the native half needs from asyncio, gevent and thread pools, none of which it imports first.
 
 The tasks or greenlets of one event loop wait on one socket, which the library rings.
 """
@@ -17,6 +17,8 @@ from typing import Any, Protocol
 open_blocks: ContextVar[object] = ContextVar("gme.open_blocks", default=None)
 
 _counter = itertools.count(1)
+# Only a loop's watcher and its waiters keep a porter, so it goes with them.
+_porters: weakref.WeakValueDictionary[int, "_Porter"] = weakref.WeakValueDictionary()
 # The functions in which the standard library's pools take one job after another.
 _WORKERS = {("concurrent.futures.thread", "_worker"), ("multiprocessing.pool", "worker")}
 
@@ -57,7 +59,7 @@ def job(worker: FrameType, called: FrameType | None) -> int:
 
 
 def cooperates() -> bool:
-    """Whether the caller can wait by switching to gevent's hub. Without a hub there is no greenlet to starve."""
+    """Whether the caller can wait by switching to gevent's hub. With no hub there is none to starve."""
     hub = _call_if_imported("gevent.hub", "_get_hub")
     return hub is not None and hub is not _call_if_imported("greenlet", "getcurrent")
 
@@ -74,9 +76,6 @@ def takes_signals() -> bool:
 class _Porter:
     """Answers one loop's doorbell, for as long as anything of that loop waits."""
 
-    # Only the loop's watcher and the waiters keep a porter, so it goes with them.
-    _of_loops: weakref.WeakValueDictionary[int, "_Porter"] = weakref.WeakValueDictionary()
-
     def __init__(self, loop: Any, bell: Doorbell) -> None:
         self.loop = loop
         self.bell = bell
@@ -84,9 +83,9 @@ class _Porter:
 
     @classmethod
     def of(cls, loop: Any, pending: Pending) -> "_Porter":
-        porter = cls._of_loops.get(id(loop))
+        porter = _porters.get(id(loop))
         if porter is None or porter.bell.is_inherited():
-            porter = cls._of_loops[id(loop)] = cls(loop, pending.new_doorbell())
+            porter = _porters[id(loop)] = cls(loop, pending.new_doorbell())
         return porter
 
     @contextlib.contextmanager

@@ -1,5 +1,6 @@
 //! A request on its way in. It is a future, so that threads, greenlets and tasks all take the same steps.
 
+use std::slice;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -8,108 +9,125 @@ use pyo3::exceptions::PyTimeoutError;
 use pyo3::prelude::*;
 
 use crate::clients;
-use crate::errors::{DeadlockError, raise, warn};
+use crate::errors::{DeadlockError, raise, too_late, warn};
 use crate::handles::{self, Handles};
 use crate::hold::Hold;
-use crate::ownership::{Asker, Holder, Origin, Verdict};
+use crate::ownership::{Asker, Holder, Origin, Ticket, Verdict};
 use crate::terms::{Terms, Tie};
-use crate::waiting::Manner;
+use crate::waiting::{Manner, Steps};
+
+/// How long a request that must stay out of the queue sleeps between tries.
+const NAP: Duration = Duration::from_millis(10);
 
 pub struct Attempt<'a> {
-    pub terms: &'a Terms,
-    pub origin: &'a Origin,
-    pub manner: &'a Manner,
+    terms: &'a Terms,
+    origin: &'a Origin,
+    manner: &'a Manner,
+    first_failure: Option<Instant>,
 }
 
-impl Attempt<'_> {
-    pub async fn enter(&self, handles: &Arc<Handles>) -> PyResult<Hold> {
-        let mut first_try = None;
+impl<'a> Attempt<'a> {
+    pub fn new(terms: &'a Terms, origin: &'a Origin, manner: &'a Manner) -> Self {
+        Self { terms, origin, manner, first_failure: None }
+    }
+
+    pub async fn enter(mut self, handles: &Arc<Handles>) -> PyResult<Hold> {
         loop {
-            let verdict = self.judge(handles)?;
+            let asker = self.asker(slice::from_ref(handles))?;
+            let verdict = asker.map_or(Verdict::Queue, |asker| asker.judge(&handles.users, &handles.name));
             let mut raw = handles.take()?;
             self.terms.patience.apply(&mut raw);
-            let request = match verdict {
-                Verdict::Queue => self.request_since(first_try),
-                Verdict::Join => self.terms.request().joining(raw.client().id()),
-                Verdict::OnlyTry(_) | Verdict::TryUntilFree => self.terms.request().no_wait(),
-            };
-            let made = match self.terms.recover {
-                None => raw.request(request),
-                Some(_) => raw.request_with_recovery(request),
-            };
+            let request = self.request(&verdict, || raw.client().id());
+            let made =
+                if self.recovers() { raw.request_with_recovery(request) } else { raw.request(request) };
+            let lender = verdict.lender();
             let answer = match made {
-                Ok(true) if self.terms.recover.is_none() => Ok(()),
-                Ok(entered) => Box::pin(self.go_on(handles, &mut raw, entered, None)).await?,
+                Ok(true) if !self.recovers() => Ok(()),
+                Ok(entered) => {
+                    let _borrowing = self.borrow(handles, lender);
+                    Box::pin(self.go_on(&mut *raw, entered, slice::from_ref(handles), &[])).await?
+                }
                 Err(error) => Err(error),
             };
             match answer {
-                Ok(()) => return self.hold(handles, raw, matches!(verdict, Verdict::Join)),
+                Ok(()) => return self.hold(handles, raw, lender),
                 Err(Error::Forked) => handles.forget_parent(),
                 Err(Error::Timeout) => {
                     handles.put_back(raw);
-                    self.after_timeout(verdict, &mut first_try, &format!("lock {:?}", handles.name)).await?;
+                    Box::pin(self.after_timeout(verdict, handles.title())).await?;
                 }
                 Err(error) => return Err(raise(error)),
             }
         }
     }
 
-    #[inline]
-    pub fn judge(&self, handles: &Handles) -> PyResult<Verdict> {
-        if self.terms.tie == Tie::Nobody || !handles.users.concern_caller() || handles.notice_fork() {
-            return Ok(Verdict::Queue);
-        }
-        let asker = Asker { terms: self.terms, is_task: self.manner.is_task() };
-        Python::attach(|py| handles.users.judge(py, &handles.name, asker))
+    pub fn recovers(&self) -> bool {
+        self.terms.recover.is_some()
     }
 
-    /// The request, with what is left of its timeout.
-    pub fn request_since(&self, first_try: Option<Instant>) -> Request<'_> {
-        match first_try.zip(self.terms.timeout) {
-            Some((start, timeout)) => self.terms.request().timeout(timeout.saturating_sub(start.elapsed())),
-            None => self.terms.request(),
+    /// `None` if nothing in this process can bear on a request for these locks.
+    #[inline]
+    pub fn asker(&self, locks: &[Arc<Handles>]) -> PyResult<Option<Box<Asker<'a>>>> {
+        let is_task = self.manner.is_task();
+        let concerned = locks.iter().filter(|it| it.users.concern_caller(is_task) && !it.notice_fork());
+        if !self.terms.is_judged() || concerned.count() == 0 {
+            return Ok(None);
         }
+        Python::attach(|py| Asker::new(py, self.terms, is_task)).map(|asker| Some(Box::new(asker)))
+    }
+
+    #[inline]
+    pub fn request(&self, verdict: &Verdict, client: impl FnOnce() -> u64) -> Request<'a> {
+        let request = self.terms.request();
+        match (verdict, self.first_failure.zip(self.terms.timeout)) {
+            (Verdict::Queue, None) => request,
+            (Verdict::Queue, Some((since, timeout))) => {
+                request.timeout(timeout.saturating_sub(since.elapsed()))
+            }
+            (Verdict::Join(_), _) => request.joining(client()),
+            (Verdict::OnlyTry(_) | Verdict::TryUntilFree, _) => request.no_wait(),
+        }
+    }
+
+    /// A request that joins may still have to wait for a moment, in which no other must borrow the same place.
+    pub fn borrow<'b>(&self, handles: &'b Handles, lender: Option<Ticket>) -> Option<impl Send + use<'b>> {
+        lender.map(|_| handles.users.visit(self.holder(lender, false)))
     }
 
     /// Fails, unless the request is to be made again.
-    pub async fn after_timeout(
-        &self,
-        verdict: Verdict,
-        first_try: &mut Option<Instant>,
-        what: &str,
-    ) -> PyResult<()> {
-        const NAP: Duration = Duration::from_millis(10);
-        let spent = first_try.get_or_insert_with(Instant::now).elapsed();
+    pub async fn after_timeout(&mut self, verdict: Verdict, what: String) -> PyResult<()> {
+        let spent = self.first_failure.get_or_insert_with(Instant::now).elapsed();
         match verdict {
             Verdict::TryUntilFree if self.terms.timeout.is_none_or(|it| spent < it) => {
                 self.manner.nap(NAP).await
             }
             Verdict::OnlyTry(reason) if !self.terms.is_try() => Err(DeadlockError::new_err(reason)),
-            _ => Err(PyTimeoutError::new_err(format!("{what} was not available in time"))),
+            _ => Err(PyTimeoutError::new_err(too_late(&what))),
         }
     }
 
-    /// Takes a request that has been made through its waits and its recoveries. The inner result is the library's.
+    /// Takes a request for `locks` through its waits and its recoveries. A pool's has an item for each lock.
+    /// The inner result is the library's.
     pub async fn go_on(
         &self,
-        handles: &Handles,
-        raw: &mut RawLock,
+        raw: &mut impl Steps,
         mut entered: bool,
-        item: Option<&Py<PyAny>>,
+        locks: &[Arc<Handles>],
+        items: &[&Py<PyAny>],
     ) -> PyResult<Result<(), Error>> {
         loop {
             if !entered {
-                let _waiting = handles.users.wait();
+                let _waiting: Vec<_> = locks.iter().map(|it| it.users.wait()).collect();
                 if let Err(error) = self.manner.wait(raw).await? {
                     return Ok(Err(error));
                 }
             }
-            let Some(recover) = self.terms.recover.as_ref().filter(|_| raw.recovery_due()) else {
+            let Some((recover, due)) = self.terms.recover.as_ref().zip(raw.recoveries_due()) else {
                 return Ok(Ok(()));
             };
-            {
-                let _alone = handles.users.visit(Holder { session: None, ..self.holder(false, true) });
-                self.manner.call(recover, item).await?;
+            for index in due {
+                let _alone = locks[index].users.visit(Holder { session: None, ..self.holder(None, true) });
+                self.manner.call(recover, items.get(index).copied()).await?;
             }
             match raw.finish_recovery() {
                 Ok(inside) => entered = inside,
@@ -118,13 +136,14 @@ impl Attempt<'_> {
         }
     }
 
-    fn holder(&self, joined: bool, preparing: bool) -> Holder {
+    #[inline]
+    fn holder(&self, lender: Option<Ticket>, preparing: bool) -> Holder {
         let (origin, session) = (self.origin.clone(), self.terms.session.clone());
-        Holder { origin, session, awaited: self.manner.is_task(), joined, preparing }
+        Holder { origin, session, awaited: self.manner.is_task(), lender, preparing }
     }
 
     #[inline]
-    pub fn hold(&self, handles: &Arc<Handles>, raw: Box<RawLock>, joined: bool) -> PyResult<Hold> {
+    pub fn hold(&self, handles: &Arc<Handles>, raw: Box<RawLock>, lender: Option<Ticket>) -> PyResult<Hold> {
         if let Some(why) = raw.followed()
             && clients::move_is_news(&raw.client())
         {
@@ -134,7 +153,7 @@ impl Attempt<'_> {
             raw.disown_thread();
         }
         let preparing = self.terms.setup && raw.setup_due();
-        Ok(Hold::new(handles, raw, (self.terms.tie != Tie::Nobody).then(|| self.holder(joined, preparing))))
+        Ok(Hold::new(handles, raw, (self.terms.tie != Tie::Nobody).then(|| self.holder(lender, preparing))))
     }
 }
 

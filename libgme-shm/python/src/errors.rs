@@ -35,6 +35,10 @@ pub fn raise(error: Error) -> PyErr {
     }
 }
 
+pub fn too_late(what: &str) -> String {
+    format!("{what} was not available in time")
+}
+
 /// More seconds than a `Duration` holds are as good as endless.
 pub fn seconds(what: &str, value: f64) -> PyResult<Duration> {
     if value >= 0.0 {

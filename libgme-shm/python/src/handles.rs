@@ -68,11 +68,23 @@ impl Handles {
         })
     }
 
+    pub fn title(&self) -> String {
+        format!("lock {:?}", self.name)
+    }
+
     pub fn client(&self) -> PyResult<Client> {
         self.notice_fork();
         let mut state = locked(&self.state);
         let client = state.client.take().map_or_else(|| clients::of(&self.segment), Ok).map_err(raise)?;
         Ok(state.client.insert(client).clone())
+    }
+
+    /// [`Self::client`], for a caller that has it already.
+    pub fn adopt(&self, client: &Client) {
+        if locked(&self.state).client.as_ref().is_some_and(|own| own.id() != client.id()) {
+            self.notice_fork();
+        }
+        locked(&self.state).client.get_or_insert_with(|| client.clone());
     }
 
     /// An idle handle or a new one. An idle one may be a parent process's: see [`Self::forget_parent`].

@@ -8,12 +8,15 @@ use pyo3::prelude::*;
 use crate::errors::{raise, warn};
 use crate::handles::Handles;
 use crate::interpreter::locked;
-use crate::ownership::{Holder, Ticket};
+use crate::ownership::{Holder, Origin, Ticket};
+use crate::terms::session_name;
 
 /// A hold on a lock, from `with`, `async with` or a request's `acquire`.
 #[pyclass(frozen, module = "gme")]
 pub struct Hold {
     pub handles: Arc<Handles>,
+    /// For a member of a pool.
+    item: Option<Py<PyAny>>,
     state: Mutex<State>,
 }
 
@@ -38,8 +41,14 @@ impl Hold {
         let ticket = holder.map(|holder| handles.users.enter(holder));
         Self {
             handles: Arc::clone(handles),
+            item: None,
             state: Mutex::new(State { raw: Some(raw), ticket, ..State::default() }),
         }
+    }
+
+    pub fn of_item(mut self, item: Py<PyAny>) -> Self {
+        self.item = Some(item);
+        self
     }
 
     fn with<T>(&self, work: impl FnOnce(&mut RawLock) -> Result<T, Error>) -> Result<T, Error> {
@@ -76,7 +85,8 @@ impl Hold {
         if let Some(ticket) = state.ticket.take() {
             self.handles.users.leave(ticket);
         }
-        if ended.is_ok() {
+        // A pool opens handles of its own.
+        if ended.is_ok() && self.item.is_none() {
             self.handles.put_back(raw);
         }
     }
@@ -99,8 +109,26 @@ impl Hold {
         locked(&self.state).taken_from_block
     }
 
+    /// Makes the hold that of the block which the caller is entering.
+    pub fn give_to_block(&self, py: Python) -> PyResult<()> {
+        let origin = Origin::of_block(py, 0)?;
+        self.describe_anew(|holder| holder.origin = origin);
+        Ok(())
+    }
+
+    /// For a hold whose `with` statement has been destroyed and not left, as when an event loop is closed under it.
+    pub fn lose_block(&self) {
+        if self.is_held() {
+            self.release();
+            let name = &self.handles.name;
+            report(&format!(
+                "a block that held lock {name:?} was destroyed unfinished, and its hold is released"
+            ));
+        }
+    }
+
     fn describe_anew(&self, change: impl FnOnce(&mut Holder)) {
-        if let Some(ticket) = &locked(&self.state).ticket {
+        if let Some(ticket) = locked(&self.state).ticket {
             self.handles.users.change(ticket, change);
         }
     }
@@ -108,6 +136,12 @@ impl Hold {
 
 #[pymethods]
 impl Hold {
+    /// For a member of a pool, the pool's object for it.
+    #[getter]
+    pub fn item(&self, py: Python) -> Option<Py<PyAny>> {
+        self.item.as_ref().map(|item| item.clone_ref(py))
+    }
+
     /// Whether a holder has died since the data was last marked consistent.
     #[getter]
     pub fn holder_died(&self) -> bool {
@@ -122,21 +156,39 @@ impl Hold {
 
     /// Whether this holder is to run the set-up that it offered. It is then alone inside.
     #[getter]
-    fn setup_due(&self) -> bool {
+    pub fn setup_due(&self) -> bool {
         self.with(|raw| Ok(raw.setup_due())).unwrap_or(false)
     }
 
     /// While a set-up is due, the session that the lock served last.
     #[getter]
-    fn previous_session(&self) -> Option<String> {
+    pub fn previous_session(&self) -> Option<String> {
         self.with(|raw| Ok(raw.previous_session())).unwrap_or(None)
     }
 
     /// Report that the set-up went well, and let the group in.
-    fn finish_setup(&self) -> PyResult<()> {
+    pub fn finish_setup(&self) -> PyResult<()> {
         self.with(RawLock::finish_setup).map_err(raise)?;
         self.describe_anew(|holder| holder.preparing = false);
         Ok(())
+    }
+
+    /// Turn an exclusive hold into one in a session, with no gap, and let in its members at the front of the queue.
+    #[pyo3(signature = (session="shared"))]
+    fn downgrade(&self, session: &str) -> PyResult<()> {
+        let session = session_name(session)?;
+        self.with(|raw| raw.downgrade(&session)).map_err(raise)?;
+        self.describe_anew(|holder| holder.session = Some(session));
+        Ok(())
+    }
+
+    /// Make the hold exclusive if nobody else holds the lock, and say whether it is exclusive now. It never waits.
+    fn try_upgrade(&self) -> PyResult<bool> {
+        let is_exclusive = self.with(RawLock::try_upgrade).map_err(raise)?;
+        if is_exclusive {
+            self.describe_anew(|holder| holder.session = None);
+        }
+        Ok(is_exclusive)
     }
 
     /// Release the lock, if that has not been done.
@@ -149,8 +201,10 @@ impl Hold {
         self.end(RawLock::abandon);
     }
 
-    fn __enter__(this: Py<Self>) -> Py<Self> {
-        this
+    fn __enter__(this: Bound<Self>) -> PyResult<Bound<Self>> {
+        this.get().with(|raw| raw.is_held().then_some(()).ok_or(Error::NotHeld)).map_err(raise)?;
+        this.get().give_to_block(this.py())?;
+        Ok(this)
     }
 
     #[pyo3(signature = (_kind, _error, _traceback, /))]
@@ -172,8 +226,14 @@ impl Drop for Hold {
     fn drop(&mut self) {
         let state = self.state.get_mut().unwrap_or_else(std::sync::PoisonError::into_inner);
         let Some(raw) = &state.raw else { return };
-        let is_lost = state.ticket.is_some() && raw.is_held();
-        if is_lost && Python::try_attach(|py| report_loss(py, &self.handles.name)) == Some(true) {
+        let is_lost = state.ticket.is_some()
+            && raw.is_held()
+            && report(&format!(
+                "a hold on lock {:?} was dropped without a release, and lasts until the process ends; \
+             use a with block, or keep the hold and release it",
+                self.handles.name
+            ));
+        if is_lost {
             std::mem::forget((state.raw.take(), Arc::clone(&self.handles)));
         } else {
             self.release();
@@ -181,20 +241,20 @@ impl Drop for Hold {
     }
 }
 
-/// Returns `false` if the program is ending, and so has lost nothing.
-fn report_loss(py: Python, lock: &str) -> bool {
-    let raised = PyErr::take(py);
-    let is_ending =
-        py.import("sys").and_then(|sys| sys.call_method0("is_finalizing")?.is_truthy()).unwrap_or(true);
-    let message = format!(
-        "a hold on lock {lock:?} was dropped without a release, and lasts until the process ends; \
-         use a with block, or keep the hold and release it"
-    );
-    if !is_ending && let Err(error) = warn(py, &message) {
-        error.write_unraisable(py, None);
-    }
-    if let Some(raised) = raised {
-        raised.restore(py);
-    }
-    !is_ending
+/// Warns from a destructor. Returns `false`, and says nothing, if the program is ending and so has lost nothing.
+#[cold]
+fn report(message: &str) -> bool {
+    let told = Python::try_attach(|py| {
+        let raised = PyErr::take(py);
+        let is_ending = py.import("sys").and_then(|sys| sys.call_method0("is_finalizing")?.is_truthy());
+        let goes_on = matches!(is_ending, Ok(false));
+        if goes_on && let Err(error) = warn(py, message) {
+            error.write_unraisable(py, None);
+        }
+        if let Some(raised) = raised {
+            raised.restore(py);
+        }
+        goes_on
+    });
+    told == Some(true)
 }

@@ -2,11 +2,11 @@
 //!
 //! | File | Job |
 //! |---|---|
-//! | `lock`, `request`, `hold` | the classes |
+//! | `lock`, `pool`, `request`, `hold`, `pool_hold` | the classes |
 //! | `acquired` | the holds of `Lock.acquire` |
 //! | `condition` | waiting for a notice, and giving one |
 //! | `multiprocessing/` | the lock under `gme.multiprocessing` |
-//! | `attempt` | a request on its way in |
+//! | `attempt`, `members` | a request on its way into a lock, and into a pool |
 //! | `waiting`, `doorbell` | how a thread, a greenlet or a task waits, and is woken |
 //! | `ownership/` | which block, generator, task or greenlet a hold belongs to |
 //! | `handles`, `clients` | this process's handles on a lock, and its client of a segment |
@@ -23,9 +23,12 @@ mod handles;
 mod hold;
 mod interpreter;
 mod lock;
+mod members;
 mod multiprocessing;
 mod names;
 mod ownership;
+mod pool;
+mod pool_hold;
 mod request;
 mod terms;
 mod waiting;
@@ -37,6 +40,8 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     interpreter::python_half(module.py())?;
     ownership::prepare(module.py())?;
     module.add_class::<lock::Lock>()?;
+    module.add_class::<pool::Pool>()?;
+    module.add_class::<pool_hold::PoolHold>()?;
     module.add_class::<request::Request>()?;
     module.add_class::<hold::Hold>()?;
     module.add_class::<multiprocessing::Mutex>()?;

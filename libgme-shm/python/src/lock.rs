@@ -3,17 +3,17 @@
 use std::sync::Arc;
 
 use gme_shm::{Error, RawLock};
-use pyo3::exceptions::{PyRuntimeError, PyTimeoutError};
+use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
 
-use crate::errors::{raise, seconds, timeout_of};
+use crate::errors::{raise, seconds, timeout_of, too_late};
 use crate::handles::Handles;
 use crate::hold::Hold;
 use crate::names::Name;
 use crate::ownership::Thread;
-use crate::request::{Request, in_task};
-use crate::terms::{Patience, Terms, Tie};
+use crate::request::{Request, Target, in_task};
+use crate::terms::{Patience, Recovery, Terms, Tie};
 use crate::{acquired, clients};
 
 /// A named lock, shared with every process that uses the same name and segment.
@@ -37,11 +37,12 @@ impl FromPyObject<'_, '_> for Truth {
     }
 }
 
-type Recover<'py> = Option<Bound<'py, PyAny>>;
-
 impl Lock {
     fn request(&self, terms: Terms) -> Request {
-        Request::new(&self.handles, Terms { patience: self.plain.get().terms.patience, ..terms })
+        Request::new(
+            Target::Lock(Arc::clone(&self.handles)),
+            Terms { patience: self.plain.get().terms.patience, ..terms },
+        )
     }
 
     fn configure(&self, change: impl Fn(&RawLock) -> Result<(), Error>) -> PyResult<()> {
@@ -52,7 +53,7 @@ impl Lock {
     #[inline]
     fn leave(&self, py: Python, skipped: usize) -> PyResult<()> {
         match self.plain.get().leave(py, skipped)? {
-            Some(hold) if !hold.get().was_taken_from_block() => false,
+            Some(held) if !held.holds()[0].get().was_taken_from_block() => false,
             Some(_) => acquired::release(&self.handles, Some(Thread::current())),
             None => acquired::release(&self.handles, None),
         };
@@ -60,7 +61,10 @@ impl Lock {
     }
 
     fn hold_of_a_block(&self, py: Python, is_wanted: fn(&Hold) -> bool) -> Option<Py<Hold>> {
-        self.plain.get().blocks.find(|hold| is_wanted(hold.get()).then(|| hold.clone_ref(py)))
+        self.plain
+            .get()
+            .blocks
+            .find(|held| held.holds().iter().find(|it| is_wanted(it.get())).map(|it| it.clone_ref(py)))
     }
 }
 
@@ -72,7 +76,10 @@ impl Lock {
         gme_shm::check_lock_name(name.text.as_bytes()).map_err(raise)?;
         let patience = Patience(seconds("patience", patience)?);
         let handles = Handles::of(clients::segment_name(segment)?, name.text);
-        let plain = Py::new(py, Request::new(&handles, Terms { patience, ..Terms::default() }))?;
+        let plain = Py::new(
+            py,
+            Request::new(Target::Lock(Arc::clone(&handles)), Terms { patience, ..Terms::default() }),
+        )?;
         Ok(Self { handles, plain })
     }
 
@@ -99,7 +106,7 @@ impl Lock {
         timeout: Option<f64>,
         limit: Option<i64>,
         setup: bool,
-        recover: Recover,
+        recover: Recovery,
     ) -> PyResult<Request> {
         Terms::new(Some(name), timeout, limit, setup, recover).map(|terms| self.request(terms))
     }
@@ -111,15 +118,21 @@ impl Lock {
         timeout: Option<f64>,
         limit: Option<i64>,
         setup: bool,
-        recover: Recover,
+        recover: Recovery,
     ) -> PyResult<Request> {
         self.session("shared", timeout, limit, setup, recover)
     }
 
     /// Ask to hold the lock alone.
-    #[pyo3(signature = (timeout=None, *, setup=false, recover=None))]
-    fn exclusive(&self, timeout: Option<f64>, setup: bool, recover: Recover) -> PyResult<Request> {
-        Terms::new(None, timeout, None, setup, recover).map(|terms| self.request(terms))
+    #[pyo3(signature = (timeout=None, *, limit=None, setup=false, recover=None))]
+    fn exclusive(
+        &self,
+        timeout: Option<f64>,
+        limit: Option<i64>,
+        setup: bool,
+        recover: Recovery,
+    ) -> PyResult<Request> {
+        Terms::new(None, timeout, limit, setup, recover).map(|terms| self.request(terms))
     }
 
     /// Take the lock alone, as `threading.Lock.acquire` does, and say whether that was done in time.
@@ -129,10 +142,8 @@ impl Lock {
         let request = Bound::new(py, self.request(Terms { timeout, tie: Tie::Lock, ..Terms::default() }))?;
         match Request::acquire(&request) {
             Ok(hold) => acquired::keep(hold.extract(py)?),
-            // One that a signal handler raises, as a handler of SIGALRM often does, has a traceback.
-            Err(error) if error.is_instance_of::<PyTimeoutError>(py) && error.traceback(py).is_none() => {
-                return Ok(false);
-            }
+            // A signal handler may raise a TimeoutError too, as one for SIGALRM often does.
+            Err(error) if error.value(py).str()? == *too_late(&self.handles.title()) => return Ok(false),
             Err(error) => return Err(error),
         }
         Ok(true)

@@ -3,41 +3,82 @@
 use std::sync::Arc;
 
 use pyo3::prelude::*;
+use pyo3::{PyTraverseError, PyVisit};
 
 use crate::attempt::Attempt;
 use crate::handles::Handles;
 use crate::hold::Hold;
 use crate::interpreter::python_half;
+use crate::members::Members;
 use crate::ownership::{Blocks, Origin, Thread};
+use crate::pool_hold::PoolHold;
 use crate::terms::{Terms, Tie, optional_timeout};
 use crate::waiting::{self, Manner, Pending};
 
-/// What to ask of a lock. Nothing happens until `with`, `async with` or `acquire`, and it can be used again.
-#[pyclass(frozen, module = "gme")]
+/// What to ask of a lock or a pool. Nothing happens until `with`, `async with` or `acquire`. It can be reused.
+#[pyclass(frozen, generic, module = "gme")]
 pub struct Request {
-    handles: Arc<Handles>,
+    target: Target,
     pub terms: Terms,
-    pub blocks: Blocks<Py<Hold>>,
+    pub blocks: Blocks<Held>,
+}
+
+#[derive(Clone)]
+pub enum Target {
+    Lock(Arc<Handles>),
+    /// So many of these.
+    Pool(Arc<Members>, usize),
+}
+
+pub enum Held {
+    Lock(Py<Hold>),
+    Pool(Py<PoolHold>),
+}
+
+impl Held {
+    /// Never empty.
+    pub fn holds(&self) -> &[Py<Hold>] {
+        match self {
+            Self::Lock(hold) => std::slice::from_ref(hold),
+            Self::Pool(hold) => &hold.get().0,
+        }
+    }
+
+    fn object(&self, py: Python) -> Py<PyAny> {
+        match self {
+            Self::Lock(hold) => hold.clone_ref(py).into_any(),
+            Self::Pool(hold) => hold.clone_ref(py).into_any(),
+        }
+    }
 }
 
 type Object<'a, 'py> = &'a Bound<'py, PyAny>;
 
 impl Request {
-    pub fn new(handles: &Arc<Handles>, terms: Terms) -> Self {
-        Self { handles: Arc::clone(handles), terms, blocks: Blocks::default() }
+    pub fn new(target: Target, terms: Terms) -> Self {
+        Self { target, terms, blocks: Blocks::default() }
     }
 
     async fn enter(this: Py<Self>, origin: Origin, manner: Manner) -> PyResult<Py<PyAny>> {
-        let this = this.get();
-        let hold =
-            Attempt { terms: &this.terms, origin: &origin, manner: &manner }.enter(&this.handles).await?;
-        Python::attach(|py| {
-            let hold = Py::new(py, hold)?;
-            if !matches!(origin, Origin::Call(_)) {
-                this.blocks.open(origin, hold.clone_ref(py));
+        let (this, attempt) = (this.get(), Attempt::new(&this.get().terms, &origin, &manner));
+        let held = match &this.target {
+            Target::Lock(handles) => {
+                let hold = attempt.enter(handles).await?;
+                Python::attach(|py| Py::new(py, hold).map(Held::Lock))?
             }
-            Ok(hold.into_any())
-        })
+            Target::Pool(members, count) => {
+                let holds = Box::pin(members.enter(attempt, *count)).await?;
+                Python::attach(|py| {
+                    let holds = holds.into_iter().map(|hold| Py::new(py, hold)).collect::<PyResult<_>>()?;
+                    Py::new(py, PoolHold(holds)).map(Held::Pool)
+                })?
+            }
+        };
+        let object = Python::attach(|py| held.object(py));
+        if !matches!(origin, Origin::Call(_)) {
+            this.blocks.open(origin, held);
+        }
+        Ok(object)
     }
 
     fn enter_now(this: &Bound<Self>, origin: Origin) -> PyResult<Py<PyAny>> {
@@ -48,11 +89,18 @@ impl Request {
         Pending::for_task(|manner| Box::pin(Self::enter(this, origin, manner)))
     }
 
-    /// Ends the caller's block, and returns its hold.
+    /// Ends the caller's block, and returns what it held.
     #[inline]
-    pub fn leave(&self, py: Python, skipped: usize) -> PyResult<Option<Py<Hold>>> {
-        let hold = self.blocks.close(py, skipped, |hold| !hold.get().is_held())?;
-        Ok(hold.inspect(|hold| hold.get().release()))
+    pub fn leave(&self, py: Python, skipped: usize) -> PyResult<Option<Held>> {
+        let held =
+            self.blocks.close(py, skipped, |held| held.holds().iter().all(|it| !it.get().is_held()))?;
+        Ok(held.inspect(|held| held.holds().iter().for_each(|hold| hold.get().release())))
+    }
+}
+
+impl Drop for Request {
+    fn drop(&mut self) {
+        self.blocks.of_statements().flat_map(Held::holds).for_each(|hold| hold.get().lose_block());
     }
 }
 
@@ -111,11 +159,19 @@ impl Request {
 
     /// A copy whose holds are nobody's: they never nest, raise no DeadlockError, and end when they are dropped.
     fn _unowned(&self) -> Self {
-        Self::new(&self.handles, Terms { tie: Tie::Nobody, ..self.terms.clone() })
+        Self::new(self.target.clone(), Terms { tie: Tie::Nobody, ..self.terms.clone() })
+    }
+
+    /// An object often keeps a request whose recovery is one of its own methods.
+    fn __traverse__(&self, visit: PyVisit) -> Result<(), PyTraverseError> {
+        visit.call(self.terms.recover.as_ref().filter(|it| Arc::strong_count(it) == 1).map(|it| &**it))
     }
 
     /// A copy with another timeout.
     fn _within(&self, timeout: Option<f64>) -> PyResult<Self> {
-        Ok(Self::new(&self.handles, Terms { timeout: optional_timeout(timeout)?, ..self.terms.clone() }))
+        Ok(Self::new(
+            self.target.clone(),
+            Terms { timeout: optional_timeout(timeout)?, ..self.terms.clone() },
+        ))
     }
 }

@@ -7,7 +7,9 @@ use gme_shm::{RawLock, Request};
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 
-use crate::errors::{raise, seconds};
+use crate::errors::{raise, seconds, warn};
+
+pub type Recovery<'py> = Option<Bound<'py, PyAny>>;
 
 #[derive(Clone, Default)]
 pub struct Terms {
@@ -46,7 +48,7 @@ impl Terms {
         timeout: Option<f64>,
         limit: Option<i64>,
         setup: bool,
-        recover: Option<Bound<PyAny>>,
+        recover: Recovery,
     ) -> PyResult<Self> {
         if let Some(limit) = limit.filter(|&limit| limit < 1) {
             return Err(PyValueError::new_err(format!("limit must be at least 1, not {limit}")));
@@ -54,10 +56,17 @@ impl Terms {
         if let Some(recover) = recover.as_ref().filter(|it| !it.is_callable()) {
             return Err(PyTypeError::new_err(format!("recover must be a function, not {recover:?}")));
         }
+        if let Some(limit) = limit.filter(|&limit| limit > 1 && session.is_none()) {
+            let message = format!(
+                "limit={limit} has no effect on an exclusive request, which admits one holder; \
+                 use shared(limit={limit}) or session(name, limit={limit})"
+            );
+            Python::attach(|py| warn(py, &message))?;
+        }
         Ok(Self {
             session: session.map(session_name).transpose()?,
             timeout: optional_timeout(timeout)?,
-            limit: limit.map(|limit| limit.try_into().unwrap_or(u32::MAX)),
+            limit: limit.filter(|_| session.is_some()).map(|limit| limit.try_into().unwrap_or(u32::MAX)),
             setup,
             recover: recover.map(|it| Arc::new(it.unbind())),
             ..Self::default()
@@ -69,6 +78,11 @@ impl Terms {
         request = self.timeout.map_or(request, |timeout| request.timeout(timeout));
         request = self.limit.map_or(request, |limit| request.limit(limit));
         if self.setup { request.with_setup() } else { request }
+    }
+
+    /// Whether the holds of this process bear on the request. With a timeout, `Lock.acquire` just waits it out.
+    pub fn is_judged(&self) -> bool {
+        self.tie == Tie::Caller || self.tie == Tie::Lock && self.timeout.is_none()
     }
 
     pub fn is_try(&self) -> bool {

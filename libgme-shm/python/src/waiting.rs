@@ -29,6 +29,33 @@ pub enum Manner {
 type Errand = Arc<Mutex<Option<Py<PyAny>>>>;
 type Work = Pin<Box<dyn Future<Output = PyResult<Py<PyAny>>> + Send>>;
 
+/// What is left to do on a lock's or a pool's handle once a request has been made.
+pub trait Steps: Send {
+    fn wait(&mut self, longest: Duration) -> Result<bool, Error>;
+    fn entered(&mut self) -> impl Future<Output = Result<(), Error>> + Send;
+    /// If a recovery is due, the indices of the locks that need it.
+    fn recoveries_due(&self) -> Option<Vec<usize>>;
+    fn finish_recovery(&mut self) -> Result<bool, Error>;
+}
+
+impl Steps for RawLock {
+    fn wait(&mut self, longest: Duration) -> Result<bool, Error> {
+        self.wait(longest)
+    }
+
+    async fn entered(&mut self) -> Result<(), Error> {
+        self.entered().await
+    }
+
+    fn recoveries_due(&self) -> Option<Vec<usize>> {
+        self.recovery_due().then(|| vec![0])
+    }
+
+    fn finish_recovery(&mut self) -> Result<bool, Error> {
+        self.finish_recovery()
+    }
+}
+
 /// Whether a plain call waits by letting other greenlets run.
 fn cooperates(py: Python) -> PyResult<bool> {
     python_half(py)?.call_method0(intern!(py, "cooperates"))?.is_truthy()
@@ -62,12 +89,12 @@ impl Manner {
     }
 
     /// Whether a wait is to be a future, and not a sleep of the thread.
-    pub fn yields(&self) -> PyResult<bool> {
+    fn yields(&self) -> PyResult<bool> {
         Ok(self.is_task() || Python::attach(cooperates)?)
     }
 
     /// Waits for a pending request. An exception, like a cancellation, drops the handle and so withdraws it.
-    pub async fn wait(&self, raw: &mut RawLock) -> PyResult<Result<(), Error>> {
+    pub async fn wait(&self, raw: &mut impl Steps) -> PyResult<Result<(), Error>> {
         match self.yields()? {
             true => Ok(raw.entered().await),
             false => Python::attach(|py| sleep_until(py, |longest| raw.wait(longest))),
@@ -94,11 +121,15 @@ impl Manner {
         poll_fn(|_| answers.next().unwrap_or(Poll::Pending)).await
     }
 
-    /// Only for a task.
     pub async fn nap(&self, span: Duration) -> PyResult<()> {
         let (sleep, seconds) = Python::attach(|py| {
             let seconds = span.as_secs_f64().into_pyobject(py)?.into_any().unbind();
-            PyResult::Ok((py.import("asyncio")?.getattr("sleep")?.unbind(), seconds))
+            let module = match self.is_task() {
+                true => "asyncio",
+                false if cooperates(py)? => "gevent",
+                false => "time",
+            };
+            PyResult::Ok((py.import(module)?.getattr("sleep")?.unbind(), seconds))
         })?;
         self.call(&sleep, Some(&seconds)).await
     }

@@ -19,7 +19,7 @@ def segment(monkeypatch):
     segment = Segment()
     monkeypatch.setenv("GME_SEGMENT", segment.name)
     try:
-        segment.create()
+        segment.create(locks=128)
         yield segment
     finally:
         segment.remove()

@@ -1,6 +1,7 @@
 import math
 import runpy
 import signal
+import sys
 import time
 from pathlib import Path
 
@@ -100,6 +101,22 @@ def test_the_setup_runs_once_for_each_switch(lock):
     assert seen == [(True, None), (False, None), (True, "a")]
 
 
+def test_a_downgrade_lets_in_the_front_and_only_a_sole_holder_upgrades(segment, lock):
+    with lock as held:
+        reader = segment.python("with lock.shared(): sys.stdin.read()")
+        segment.wait_for(1, 1)
+        segment.python("with lock: pass")
+        segment.wait_for(1, 2)
+        held.downgrade()
+        segment.wait_for(2, 1)
+        with lock.shared():
+            assert not held.try_upgrade()
+        reader.communicate(timeout=DEADLINE)
+        assert held.try_upgrade()
+        with pytest.raises(gme.DeadlockError, match="exclusively"), lock.shared():
+            pass
+
+
 def test_batching_lets_a_member_pass_a_waiter(segment, lock):
     segment.holder("lock.session('s')")
     segment.python("with lock: pass")
@@ -123,6 +140,27 @@ def test_a_patient_request_is_passed_by_a_strict_one(segment):
     assert [holder["pid"] for holder in segment.status()["locks"][0]["holders"]] == [strict.pid]
 
 
+def test_a_path_names_the_lock_of_its_text(segment, tmp_path):
+    with gme.Lock(tmp_path / "data.lock") as held:
+        assert segment.queue(f"{tmp_path}/data.lock") == (1, 0)
+        assert str(tmp_path) in repr(held)
+    with pytest.raises(TypeError, match=r"str or an os\.PathLike, not bytes"):
+        gme.Lock(b"l")
+
+
+def test_a_limit_without_a_session_warns_and_names_the_cure(lock):
+    with pytest.warns(RuntimeWarning, match=r"shared\(limit=4\)"):
+        request = lock.exclusive(0, limit=4)
+    with request, pytest.raises(TimeoutError), request:
+        pass
+
+
+def test_the_command_of_a_run_does_not_wait_for_that_run(segment):
+    code = "import gme\ntry:\n with gme.Lock('l'): pass\nexcept gme.DeadlockError as error:\n print(error)"
+    run = segment.start("gmectl", "run", "l", sys.executable, "-c", code)
+    assert "gmectl run" in run.communicate(timeout=DEADLINE)[0]
+
+
 @pytest.mark.parametrize(
     ("make", "cause"),
     [
@@ -130,7 +168,7 @@ def test_a_patient_request_is_passed_by_a_strict_one(segment):
         (lambda: gme.Lock("é" * 128), "longer than 255"),
         (lambda: gme.Lock("a\0b"), "control character"),
         (lambda: gme.Lock("\udc80"), "surrogate"),
-        (lambda: gme.Lock("l", segment="a/b"), "slash"),
+        (lambda: gme.Lock("l", segment=""), "empty"),
         (lambda: gme.Lock("l", patience=-1), "patience"),
         (lambda: gme.Lock("l").session(""), "session name"),
         (lambda: gme.Lock("l").shared(limit=0), "limit"),

@@ -4,6 +4,7 @@ import asyncio
 import subprocess
 import sys
 from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 from support import DEADLINE
@@ -43,6 +44,16 @@ def test_the_first_request_creates_the_users_own_segment(enter):
     )
     command = [*private, sys.executable, "-W", "error", "-c", code]
     assert subprocess.check_output(command, text=True, timeout=DEADLINE) == "gme.user-0\n"
+
+
+def test_every_spelling_of_a_path_is_one_segment(tmp_path, monkeypatch):
+    (tmp_path / "link").symlink_to(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    locks = [gme.Lock("l", segment=it) for it in [Path("locks"), "./locks", tmp_path / "link/locks"]]
+    monkeypatch.chdir("/")
+    assert {lock.segment for lock in locks} == {str(tmp_path / "locks")}
+    with locks[0], pytest.raises(gme.DeadlockError), locks[2]:
+        pass
 
 
 def test_a_full_segment_names_the_limit(segment):

@@ -1,30 +1,10 @@
 import asyncio
-import functools
 import os
 
 import pytest
-from support import DEADLINE
+from support import DEADLINE, in_a_loop, passage, started
 
 import gme
-
-
-def in_a_loop(test):
-    @functools.wraps(test)
-    def run(**fixtures):
-        asyncio.run(asyncio.wait_for(test(**fixtures), DEADLINE))
-
-    return run
-
-
-async def passage(request):
-    async with request as held:
-        return held
-
-
-async def started(coroutine):
-    task = asyncio.create_task(coroutine)
-    await asyncio.sleep(0)
-    return task
 
 
 @in_a_loop

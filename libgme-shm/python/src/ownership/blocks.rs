@@ -1,6 +1,6 @@
 //! The open blocks of one context manager. `__exit__` is not told which of them it ends.
 
-use std::sync::Mutex;
+use std::sync::{Mutex, PoisonError};
 
 use pyo3::prelude::*;
 
@@ -25,6 +25,12 @@ impl<H> Blocks<H> {
     /// Looks through the holds, newest first.
     pub fn find<T>(&self, pick: impl FnMut(&H) -> Option<T>) -> Option<T> {
         locked(&self.0).iter().rev().map(|(_, hold)| hold).find_map(pick)
+    }
+
+    /// For a manager that is being dropped. A `with` statement keeps its manager, so its block is over.
+    pub fn of_statements(&mut self) -> impl Iterator<Item = &H> {
+        let blocks = self.0.get_mut().unwrap_or_else(PoisonError::into_inner);
+        blocks.iter().filter(|(origin, _)| matches!(origin.entrance(), ([_], true))).map(|(_, hold)| hold)
     }
 
     /// Takes out the block that the caller is leaving, through `skipped` frames of this package.

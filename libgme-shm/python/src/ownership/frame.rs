@@ -28,8 +28,9 @@ pub enum Kind {
 pub enum Role {
     /// A manager's own `__enter__` or `__aenter__`.
     Enters,
-    /// Another method through which a manager or an `ExitStack` passes a block on.
-    Relays,
+    /// An `ExitStack`'s way in.
+    Stacks,
+    Exits,
     /// It may be the loop in which a pool's worker takes one job after another.
     Works,
     Other,
@@ -72,7 +73,8 @@ impl<'py> Frame<'py> {
         let name = self.code.getattr(intern!(self.code.py(), "co_name"))?.cast_into::<PyString>()?;
         Ok(match name.to_str().unwrap_or_default() {
             "__enter__" | "__aenter__" => Role::Enters,
-            "__exit__" | "__aexit__" | "enter_context" | "enter_async_context" => Role::Relays,
+            "enter_context" | "enter_async_context" => Role::Stacks,
+            "__exit__" | "__aexit__" => Role::Exits,
             "worker" | "_worker" => Role::Works,
             _ => Role::Other,
         })
@@ -85,11 +87,16 @@ impl<'py> Frame<'py> {
         locals.and_then(|it| it.get_item(intern!(py, "self"))).map_or(0, |it| it.as_ptr() as usize)
     }
 
+    /// Which instruction of which function it is at.
+    pub fn site(&self) -> PyResult<(usize, usize)> {
+        let last = self.object.getattr(intern!(self.object.py(), "f_lasti"))?;
+        Ok((self.code.as_ptr() as usize, last.extract().unwrap_or(usize::MAX)))
+    }
+
     /// Whether the frame is calling a manager for a `with` statement. An unknown version says no, which is safe.
     pub fn is_at_with(&self) -> PyResult<bool> {
         let py = self.object.py();
-        let meanings = opcodes(py)?;
-        let last: usize = self.object.getattr(intern!(py, "f_lasti"))?.extract().unwrap_or(usize::MAX);
+        let (meanings, (_, last)) = (opcodes(py)?, self.site()?);
         let bytes = self.code.getattr(intern!(py, "co_code"))?.cast_into::<PyBytes>()?;
         let done = bytes.as_bytes().get(..last.saturating_add(1)).unwrap_or_default();
         Ok(done.iter().rev().step_by(2).find_map(|&opcode| meanings[usize::from(opcode)]) == Some(true))

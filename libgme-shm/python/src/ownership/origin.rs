@@ -1,5 +1,6 @@
 //! Where a request comes from, and how a later one stands to the hold that it became.
 
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Weak};
 
@@ -59,6 +60,10 @@ pub struct Trace {
     statements: Vec<usize>,
     /// Outermost first. Those that serve as context managers are part of their callers, and are left out.
     generators: Vec<usize>,
+    /// A hash of every frame's instruction.
+    route: u64,
+    /// The `ExitStack` that is being entered, or 0.
+    exit_stack: usize,
     /// See [`entrance`].
     entrance: Vec<usize>,
     /// The blocks that were open in this context, or in the one that it is a copy of.
@@ -76,8 +81,8 @@ pub enum Relation {
     Inside,
     /// It is one of the tasks of a loop that runs inside the block.
     InLoopInside,
-    /// The hold is another generator's, of the same caller.
-    Generator,
+    /// The hold is another generator's, or was left open by an earlier turn of a loop that makes this request too.
+    Sibling,
     /// The hold is another task's, of this thread.
     Task,
     /// The hold is another greenlet's, of this thread.
@@ -99,7 +104,7 @@ fn runners(py: Python) -> PyResult<(bool, Option<Runner>, Option<Runner>)> {
 pub fn entrance(mut frame: Option<Frame<'_>>) -> PyResult<(Vec<usize>, Option<Frame<'_>>)> {
     let mut relays = Vec::new();
     while let Some(relay) = &frame
-        && matches!(relay.role()?, Role::Enters | Role::Relays)
+        && matches!(relay.role()?, Role::Enters | Role::Stacks | Role::Exits)
         && !relay.is_at_with()?
     {
         relays.push(relay.receiver());
@@ -174,6 +179,8 @@ impl Trace {
             within_coroutine: 0,
             statements: Vec::new(),
             generators: Vec::new(),
+            route: 0,
+            exit_stack: 0,
             entrance,
             inherited: known.iter().filter(|block| block.strong_count() > 0).cloned().collect(),
         };
@@ -184,14 +191,18 @@ impl Trace {
     fn walk(&mut self, mut next: Option<Frame>) -> PyResult<()> {
         // The generators since the last frame of another kind: one, and those that it yields from.
         let (mut callee, mut callee_enters, mut run) = (None::<Frame>, true, 0);
+        let mut route = DefaultHasher::new();
         while let Some(frame) = next {
             let (kind, role) = (frame.kind()?, frame.role()?);
             self.stack.push(frame.address());
+            frame.site()?.hash(&mut route);
             if callee_enters && frame.is_at_with()? {
                 self.statements.push(frame.address());
             }
             if role == Role::Enters {
                 self.generators.truncate(self.generators.len() - run);
+            } else if role == Role::Stacks {
+                self.exit_stack = frame.receiver();
             } else if role == Role::Works && self.job == 0 {
                 let (py, job) = (frame.object.py(), callee.map(|callee| callee.object));
                 self.job =
@@ -206,6 +217,7 @@ impl Trace {
             (next, callee_enters) = (frame.caller()?, role == Role::Enters);
             callee = Some(frame);
         }
+        self.route = route.finish();
         self.generators.reverse();
         Ok(())
     }
@@ -235,14 +247,8 @@ impl Trace {
     }
 
     fn relation_to_traced(&self, hold: &Arc<Self>) -> Relation {
-        // The outer statements only called managers, which may have put the hold somewhere that outlives them.
         let inherits = self.inherited.iter().any(|block| block.as_ptr() == Arc::as_ptr(hold));
-        let trusted = |frame: &&usize| {
-            inherits || hold.entrance.first() == Some(frame) || hold.generators.contains(frame)
-        };
-        let running =
-            hold.statements.iter().filter(trusted).find_map(|&frame| self.relation_to_statement(frame));
-        match running {
+        match hold.statements.iter().find_map(|&frame| self.relation_to_statement(frame)) {
             Some(relation) => relation,
             None if hold.thread != self.thread => Relation::Unrelated,
             None if hold.looping && hold.task != self.task => Relation::Task,
@@ -252,7 +258,12 @@ impl Trace {
             None if !inherits || hold.job != self.job => Relation::Handed,
             None if self.looping && !hold.looping => Relation::InLoopInside,
             // One of the two may consume what the other yields, and then neither is the other's rival.
-            None if self.generators.iter().zip(&hold.generators).any(|(a, b)| a != b) => Relation::Generator,
+            None if self.generators.iter().zip(&hold.generators).any(|(a, b)| a != b) => Relation::Sibling,
+            None if self.route == hold.route
+                && (self.exit_stack == 0 || self.exit_stack != hold.exit_stack) =>
+            {
+                Relation::Sibling
+            }
             None => Relation::Inside,
         }
     }
