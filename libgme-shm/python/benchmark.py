@@ -4,8 +4,8 @@ import os
 import statistics
 import tempfile
 import time
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 
 import filelock
 
@@ -23,14 +23,23 @@ def microseconds(request: Callable[[], AbstractContextManager[object]]) -> float
     return (time.perf_counter() - start) / PASSAGES * 1e6
 
 
+@contextmanager
+def wrapped(lock: gme.Lock) -> Iterator[None]:
+    with lock:
+        yield
+
+
 def main() -> None:
     # On tmpfs, so that filelock pays for no disk.
     with tempfile.TemporaryDirectory(dir="/dev/shm") as directory:
         peer, lock = filelock.FileLock(f"{directory}/lock"), gme.Lock(f"benchmark-{os.getpid()}")
         subjects: dict[str, Callable[[], AbstractContextManager[object]]] = {
             f"filelock {filelock.__version__}": lambda: peer,
+            "gme with lock": lambda: lock,
             "gme exclusive()": lambda: lock.exclusive(),
             "gme session(name, timeout=5)": lambda: lock.session("llama", timeout=5),
+            "gme in a contextmanager": lambda: wrapped(lock),
+            "gme, a new Lock each time": lambda: gme.Lock(f"{lock.name}-new"),
         }
         rounds = [[microseconds(request) for request in subjects.values()] for _ in range(ROUNDS)]
     print(f"{'':30}{'median us':>10}{'least':>8}{'most':>8}{'ratio':>8}")

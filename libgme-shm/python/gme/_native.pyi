@@ -1,7 +1,7 @@
 from collections.abc import Callable, Coroutine, Iterable
 from os import PathLike
 from types import GenericAlias, TracebackType
-from typing import Any, Generic, TypeAlias, final, overload
+from typing import Any, Generic, Literal, TypeAlias, final, overload
 
 from typing_extensions import TypeVar
 
@@ -38,14 +38,19 @@ class Lock:
     `with lock:` is `with lock.exclusive():`. Times are in seconds.
     """
 
-    def __new__(cls, name: _Name, *, segment: _Name | None = None, patience: float = 0.0) -> Lock: ...
+    def __new__(
+        cls, name: _Name, *, segment: _Name | None = None, patience: float | Literal["auto"] = 0.0
+    ) -> Lock: ...
     @property
     def name(self) -> str: ...
     @property
     def segment(self) -> str: ...
     @property
-    def patience(self) -> float:
-        """How long a request may stay out of the queue, taking the lock only if it finds it free."""
+    def patience(self) -> float | Literal["auto"]:
+        """How long a request may stay out of the queue, taking the lock only if it finds it free.
+
+        "auto" needs no number: running requests may pass sleeping ones, for a bounded time.
+        """
 
     def session(
         self,
@@ -97,6 +102,9 @@ class Lock:
 
     def set_batch(self, window: float | None) -> None:
         """Set the lock's batching window, for every process. None or 0 is strict order."""
+
+    def set_lock_auto_patience(self, enabled: bool) -> None:
+        """Give automatic patience to every process's requests for this lock, or stop that."""
 
     def __enter__(self) -> Hold: ...
     def __exit__(self, *_exception: object) -> None: ...

@@ -71,10 +71,9 @@ impl Lock {
 #[pymethods]
 impl Lock {
     #[new]
-    #[pyo3(signature = (name, *, segment=None, patience=0.0))]
-    fn new(py: Python, name: Name, segment: Option<Name>, patience: f64) -> PyResult<Self> {
+    #[pyo3(signature = (name, *, segment=None, patience=Patience::default()), text_signature = "(name, *, segment=None, patience=0.0)")]
+    fn new(py: Python, name: Name, segment: Option<Name>, patience: Patience) -> PyResult<Self> {
         gme_shm::check_lock_name(name.text.as_bytes()).map_err(raise)?;
-        let patience = Patience(seconds("patience", patience)?);
         let handles = Handles::of(clients::segment_name(segment)?, name.text);
         let plain = Py::new(
             py,
@@ -94,8 +93,8 @@ impl Lock {
     }
 
     #[getter]
-    fn patience(&self) -> f64 {
-        self.plain.get().terms.patience.0.as_secs_f64()
+    fn patience<'py>(&self, py: Python<'py>) -> Bound<'py, PyAny> {
+        self.plain.get().terms.patience.object(py)
     }
 
     /// Ask to hold the lock with all who name the same session.
@@ -173,6 +172,11 @@ impl Lock {
         self.configure(|raw| raw.set_batch(window))
     }
 
+    /// Give automatic patience to every process's requests for this lock, or stop that.
+    fn set_lock_auto_patience(&self, enabled: bool) -> PyResult<()> {
+        self.configure(|raw| raw.set_lock_auto_patience(enabled))
+    }
+
     fn __enter__(&self, py: Python) -> PyResult<Py<PyAny>> {
         Request::__enter__(self.plain.bind(py))
     }
@@ -203,7 +207,7 @@ impl Lock {
     fn __getnewargs_ex__<'py>(&self, py: Python<'py>) -> PyResult<((&str,), Bound<'py, PyDict>)> {
         let keywords = PyDict::new(py);
         keywords.set_item("segment", self.segment())?;
-        keywords.set_item("patience", self.patience())?;
+        keywords.set_item("patience", self.patience(py))?;
         Ok(((self.name(),), keywords))
     }
 

@@ -6,6 +6,7 @@ use std::time::Duration;
 use gme_shm::{RawLock, Request};
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
+use pyo3::types::{PyFloat, PyString};
 
 use crate::errors::{raise, seconds, warn};
 
@@ -33,12 +34,46 @@ pub enum Tie {
     Nobody,
 }
 
-#[derive(Clone, Copy, Default)]
-pub struct Patience(pub Duration);
+#[derive(Clone, Copy)]
+pub enum Patience {
+    For(Duration),
+    Auto,
+}
+
+impl Default for Patience {
+    fn default() -> Self {
+        Self::For(Duration::ZERO)
+    }
+}
+
+impl FromPyObject<'_, '_> for Patience {
+    type Error = PyErr;
+
+    fn extract(given: Borrowed<'_, '_, PyAny>) -> PyResult<Self> {
+        match given.cast::<PyString>() {
+            Ok(word) if *word == "auto" => Ok(Self::Auto),
+            Ok(word) => {
+                Err(PyValueError::new_err(format!("patience must be seconds or 'auto', not {word:?}")))
+            }
+            Err(_) => seconds("patience", given.extract()?).map(Self::For),
+        }
+    }
+}
 
 impl Patience {
+    /// Objects with different patience share their handles.
     pub fn apply(self, raw: &mut RawLock) {
-        raw.set_patience(self.0);
+        match self {
+            Self::For(patience) => raw.set_patience(patience),
+            Self::Auto => raw.set_auto_patience(),
+        }
+    }
+
+    pub fn object(self, py: Python) -> Bound<PyAny> {
+        match self {
+            Self::For(patience) => PyFloat::new(py, patience.as_secs_f64()).into_any(),
+            Self::Auto => PyString::new(py, "auto").into_any(),
+        }
     }
 }
 

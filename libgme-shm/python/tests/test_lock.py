@@ -129,6 +129,12 @@ def test_batching_lets_a_member_pass_a_waiter(segment, lock):
         pass
 
 
+def test_a_lock_keeps_its_automatic_patience_with_no_handle_open(segment, lock):
+    for enabled in True, False:
+        lock.set_lock_auto_patience(enabled)
+        assert segment.status()["capacity"]["locks"]["used"] == enabled
+
+
 def test_a_patient_request_is_passed_by_a_strict_one(segment):
     holder = segment.holder()
     segment.python("with gme.Lock('l', patience=3600): pass")
@@ -170,6 +176,7 @@ def test_the_command_of_a_run_does_not_wait_for_that_run(segment):
         (lambda: gme.Lock("\udc80"), "surrogate"),
         (lambda: gme.Lock("l", segment=""), "empty"),
         (lambda: gme.Lock("l", patience=-1), "patience"),
+        (lambda: gme.Lock("l", patience="fast"), "'auto'"),
         (lambda: gme.Lock("l").session(""), "session name"),
         (lambda: gme.Lock("l").shared(limit=0), "limit"),
         (lambda: gme.Lock("l").exclusive(-0.5), "timeout"),

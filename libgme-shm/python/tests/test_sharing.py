@@ -26,7 +26,9 @@ def counter(tmp_path):
     return tmp_path / "counter"
 
 
-def test_threads_exclude_each_other(lock, threads, counter):
+@pytest.mark.parametrize("patience", [0, "auto"])
+def test_threads_exclude_each_other(threads, counter, patience):
+    lock = gme.Lock("l", patience=patience)
     for job in [threads.submit(increment, lock, counter) for _ in range(8)]:
         job.result(DEADLINE)
     assert counter.read_text() == "400"
@@ -59,11 +61,12 @@ def test_processes_exclude_each_other(lock, counter, method):
     assert counter.read_text() == "200"
 
 
-def test_a_pickle_keeps_its_segment(segment, monkeypatch):
-    data = pickle.dumps(gme.Lock("l", patience=0.5))
+@pytest.mark.parametrize("patience", [0.5, "auto"])
+def test_a_pickle_keeps_its_segment(segment, monkeypatch, patience):
+    data = pickle.dumps(gme.Lock("l", patience=patience))
     monkeypatch.setenv("GME_SEGMENT", f"{segment.name}-other")
     copy = pickle.loads(data)
-    assert (copy.name, copy.segment, copy.patience) == ("l", segment.name, 0.5)
+    assert (copy.name, copy.segment, copy.patience) == ("l", segment.name, patience)
 
 
 def test_a_block_inherited_through_fork_leaves_the_parent_holding(segment):
