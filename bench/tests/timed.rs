@@ -84,7 +84,7 @@ fn median(spread: &Value) -> f64 {
 fn every_lock_excludes_and_reports_every_metric() {
     let run = bench(&format!("sweep --json --processes 3 --sessions 2,50% --section sleep:100us {BRIEFLY}"));
     let cases = run.results();
-    assert_eq!(cases.len(), 2 * 9);
+    assert_eq!(cases.len(), 2 * 10);
     for case in &cases {
         let figure = |name: &str| median(&case["measured"][name]);
         assert!(figure("p50_wait_ns") <= figure("p99_wait_ns"), "{case}");
@@ -134,12 +134,12 @@ fn every_published_algorithm_runs_or_says_why_not() {
 
 #[test]
 fn every_kind_of_goal_gets_a_verdict_that_follows_from_its_figures() {
-    let only = "alone-session,patient-8,mixed-2,command,kill,parked,crowd,alone-alternating,order-4,keys-8,cap,cancel,fleet";
+    let only = "alone-session,patient-8,mixed-2,command,kill,parked,crowd,alone-alternating,order-4,auto-4,keys-8,cap,cancel,fleet";
     build_the_canceller();
     let run = bench(&format!("--json --only {only} --waiters 4 {BRIEFLY}"));
     let goals = run.results();
     let findings: Vec<&Value> = goals.iter().flat_map(|goal| goal["measured"].as_array().unwrap()).collect();
-    assert_eq!((goals.len(), findings.len()), (17, 23));
+    assert_eq!((goals.len(), findings.len()), (18, 26));
     for finding in findings {
         let (kind, limit) = finding["limit"].as_object().unwrap().iter().next().unwrap();
         let (ours, limit) = (median(&finding["gme"]), limit.as_f64().unwrap());

@@ -8,6 +8,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow};
 use libloading::Library;
 
+use super::outcome::CannotRun;
 use super::worker::Handle;
 use super::workload::Request;
 
@@ -24,6 +25,8 @@ pub struct Api {
     acquire: unsafe extern "C" fn(Opaque, *const c_char, i64) -> c_int,
     release: unsafe extern "C" fn(Opaque) -> c_int,
     set_patience: unsafe extern "C" fn(Opaque, i64) -> c_int,
+    /// An older library, measured for comparison, has none.
+    set_auto_patience: Option<unsafe extern "C" fn(Opaque) -> c_int>,
     set_limit: unsafe extern "C" fn(Opaque, u32) -> c_int,
     set_open_sessions: unsafe extern "C" fn(Opaque, c_int) -> c_int,
     close: unsafe extern "C" fn(Opaque),
@@ -44,6 +47,7 @@ impl Api {
                 acquire: *library.get(b"gme_acquire")?,
                 release: *library.get(b"gme_release")?,
                 set_patience: *library.get(b"gme_set_patience")?,
+                set_auto_patience: library.get(b"gme_set_auto_patience").ok().map(|symbol| *symbol),
                 set_limit: *library.get(b"gme_set_limit")?,
                 set_open_sessions: *library.get(b"gme_set_open_sessions")?,
                 close: *library.get(b"gme_close")?,
@@ -121,6 +125,16 @@ impl Seat<'_> {
         // SAFETY: the handle is open.
         self.api
             .check("gme_set_patience", unsafe { (self.api.set_patience)(self.lock, nanoseconds(patience)) })
+    }
+
+    /// Calls `gme_set_auto_patience`.
+    pub fn set_auto_patience(&mut self) -> Result<()> {
+        let call = self
+            .api
+            .set_auto_patience
+            .ok_or_else(|| CannotRun("this library has no automatic patience".into()))?;
+        // SAFETY: the handle is open.
+        self.api.check("gme_set_auto_patience", unsafe { call(self.lock) })
     }
 
     /// Calls `gme_set_limit`.

@@ -42,7 +42,10 @@ pub enum Trial {
 
 /// Every goal. `waiters` sizes those that need a crowd.
 pub fn all(waiters: usize) -> Vec<Goal> {
-    [empty_passages(), arrival_order(), keys(), caps(), others(waiters)].into_iter().flatten().collect()
+    [empty_passages(), arrival_order(), auto_patience(), keys(), caps(), others(waiters)]
+        .into_iter()
+        .flatten()
+        .collect()
 }
 
 /// A goal whose words are those of its workload, and then `detail`.
@@ -103,6 +106,28 @@ fn arrival_order() -> Vec<Goal> {
         race("order-8", 8, 1, 1, 2.0),
         race("order-think", 8, 1, 10, 1.5),
         race("order-long", 8, 10, 100, 1.3),
+    ]
+}
+
+fn auto_patience() -> Vec<Goal> {
+    let race = |name, workload: Workload, ratio| {
+        let race = Race::new(workload, Lock::GME_AUTO, &[(RobustMutex, ratio)]);
+        // Five times the usual duration is 2 s.
+        let fair_over = (workload.processes <= 64).then_some(5);
+        goal(name, Race { worst_wait: true, fair_over, ..race }, ", automatic patience")
+    };
+    let short = |name, processes| race(name, busy(processes, Exclusive, 1, 1), 1.0);
+    vec![
+        short("auto-2", 2),
+        short("auto-4", 4),
+        short("auto-8", 8),
+        short("auto-64", 64),
+        short("auto-256", 256),
+        short("auto-1000", 1000),
+        race("auto-empty", Workload::empty(8, Exclusive), 1.1),
+        race("auto-think", busy(8, Exclusive, 1, 10), 1.1),
+        race("auto-long", busy(8, Exclusive, 10, 100), 1.1),
+        race("auto-hold", busy(8, Exclusive, 100, 10), 1.1),
     ]
 }
 

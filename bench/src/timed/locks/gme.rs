@@ -15,6 +15,8 @@ pub enum Setting {
     Default,
     /// They have this patience.
     Patience(Duration),
+    /// They have automatic patience.
+    AutoPatience,
     /// They turn open sessions off.
     NoOpen,
     /// They have a limit.
@@ -48,6 +50,7 @@ impl Arena for Gme<'_> {
         match self.setting {
             Setting::Default => {}
             Setting::Patience(patience) => seat.set_patience(patience)?,
+            Setting::AutoPatience => seat.set_auto_patience()?,
             Setting::NoOpen => seat.forbid_open_sessions()?,
             Setting::Cap { holders, idle } => {
                 seat.set_limit(holders.into())?;

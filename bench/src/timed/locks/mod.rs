@@ -62,6 +62,9 @@ impl Lock {
     /// gme as it comes.
     pub const GME: Self = Self::Gme(Setting::Default);
 
+    /// gme with automatic patience.
+    pub const GME_AUTO: Self = Self::Gme(Setting::AutoPatience);
+
     /// What a Linux program might use in place of gme.
     pub const PEERS: [Self; 7] = [
         Self::RobustMutex,
@@ -83,6 +86,7 @@ impl Lock {
         match self {
             Self::Gme(Setting::Default | Setting::Cap { .. }) | Self::GmeByKey { .. } => "gme",
             Self::Gme(Setting::Patience(_)) => "gme-patient",
+            Self::Gme(Setting::AutoPatience) => "gme-auto",
             Self::Gme(Setting::NoOpen) => "gme-no-open",
             Self::RobustMutex => "robust-mutex",
             Self::PiMutex => "pi-mutex",

@@ -42,7 +42,7 @@ impl Args {
         if self.only.is_empty() {
             return Ok(usual.collect());
         }
-        let ours = [Lock::GME, self.patient(), Lock::Gme(Setting::NoOpen)];
+        let ours = [Lock::GME, Lock::GME_AUTO, self.patient(), Lock::Gme(Setting::NoOpen)];
         let known: Vec<Lock> =
             ours.into_iter().chain(Lock::PEERS).chain(Lock::published()).chain([Lock::None]).collect();
         let names: Vec<&str> = known.iter().map(|lock| lock.name()).collect();
@@ -59,7 +59,7 @@ impl Args {
 
 /// Times gme beside the system's locks.
 pub fn peers(args: Args) -> Result<()> {
-    let locks = args.locks([Lock::GME, args.patient()].into_iter().chain(Lock::PEERS))?;
+    let locks = args.locks([Lock::GME, Lock::GME_AUTO, args.patient()].into_iter().chain(Lock::PEERS))?;
     sweep("sweep", args.options, &locks, &args.axes.plan(plan::tour))
 }
 
