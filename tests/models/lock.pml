@@ -19,6 +19,7 @@
  *           12 a grant is taken up without compare-and-swap   13 one that was passed over gives up without a repair
  *           14 an upgrade ignores busy seats                  15 a downgrade forces no repair
  *           16 a request with a cap follows any tail         17 a deferred repair is left to nobody
+ *           18 an arrival takes a lock that is due a repair for a managed one
  *
  * Any of them that is not defined is 0, but for R0, R1 and KINDS.
  */
@@ -430,6 +431,14 @@ arrive:
 publish: skip;
   d_step { ticket[id] = tickets; tickets++ };
   d_step { renew(id, WAITING); unlinked[id] = true; force = true; publishing = true; then = WAIT };
+#if CAPS
+  if                                       /* on a managed lock it waits behind another, so the next rebuild will do */
+  :: d_step {
+       frozen && !open && (!dirty || BUG == 18) && repairer == NIL -> force = false; publishing = false; queued[id] = state[id] == WAITING
+     }; goto parked
+  :: skip
+  fi;
+#endif
   goto mend;
 
 #if QUEUE_ONLY
