@@ -102,16 +102,3 @@ pub fn retire(client: &Client) {
 pub fn has_drained(client: &Client) -> bool {
     crate::liveness::has_drained(&client.at)
 }
-
-/// Downgrades to a session, or with `None` tries to upgrade. Says whether the hold was converted.
-pub fn convert(lock: &mut RawLock, session: Option<&str>) -> Result<bool> {
-    match session {
-        Some(name) => lock.handle.downgrade(name.as_bytes()).map(|()| true),
-        None => lock.handle.try_upgrade(),
-    }
-}
-
-/// Gives the handle automatic patience.
-pub fn set_auto_patience(lock: &mut RawLock) {
-    lock.handle.set_auto_patience();
-}

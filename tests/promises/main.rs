@@ -15,6 +15,7 @@ mod namespaces;
 mod order;
 mod own_run;
 mod paths;
+mod patience;
 mod policies;
 mod recovery;
 mod shortcuts;

@@ -113,3 +113,33 @@ fn a_patient_request_keeps_its_timeout_and_notices_a_death() {
     waiter.enters();
     assert!(waiter.holder_died());
 }
+
+#[test]
+fn a_cap_needs_no_rebuild_on_an_empty_lock() {
+    let stage = Stage::new();
+    let mut lock = stage.open();
+    (0..1000).for_each(|_| drop(lock.acquire(Request::session("a").limit(1)).unwrap()));
+    // The one that opened the lock to this seat.
+    assert_eq!(stage.status().counters.repairs, 1);
+    let _held = lock.acquire(Request::session("a").limit(1)).unwrap();
+    stage.assert_shut_to(Request::session("a").limit(1));
+}
+
+#[test]
+fn cancelling_a_crowd_takes_few_rebuilds_and_lets_in_those_behind() {
+    for newest_first in [false, true] {
+        let segment = gme_shm::admin::Scratch::new(Default::default()).unwrap();
+        let client = segment.connect().unwrap();
+        let mut handles: Vec<_> = (0..2000).map(|_| client.open_raw("lock").unwrap()).collect();
+        let [holder, crowd @ .., member] = &mut handles[..] else { unreachable!() };
+        holder.acquire(Request::session("a")).unwrap();
+        crowd.iter_mut().for_each(|lock| assert!(!lock.request(Request::exclusive()).unwrap()));
+        assert!(!member.request(Request::session("a").timeout(gme_tests::DEADLINE)).unwrap());
+        if newest_first {
+            crowd.reverse();
+        }
+        crowd.iter_mut().for_each(|lock| lock.cancel());
+        while !member.wait(gme_tests::DEADLINE).unwrap() {}
+        assert!(client.snapshot().totals.repairs < 10);
+    }
+}

@@ -26,7 +26,7 @@ pub(crate) use open_session::Streak;
 use crate::queue::{Aftermath, Arrival, Member};
 use crate::repair;
 use crate::segment::format::layout::{Key, Lock, Seat};
-use crate::segment::format::words::{Link, Phase, State};
+use crate::segment::format::words::{Link, Phase, State, Terms};
 use crate::segment::{Attachment, LockView, Place};
 use crate::sys::{Nanos, hooks, unlikely};
 
@@ -127,15 +127,27 @@ impl Route {
     pub fn publish(&self, deadline: Nanos) {
         self.seat().deadline.store(deadline);
         self.seat().ticket.store(self.lock().tickets.add(1));
-        self.rejoin();
+        // Unless it batches, a lock is managed only while a waiter or a set-up keeps later requests out. Then only one
+        // that may go before others, or must be turned away now, needs a rebuild of its own.
+        let terms = self.seat().terms.load();
+        let goes_last = deadline == 0 && terms.sponsor().is_none() && !terms.contains(Terms::SETUP);
+        self.wait_by_ticket(goes_last);
     }
 
     /// Waits by the ticket that the seat has. One that was passed over thus goes before all who came after it.
     pub fn rejoin(&self) {
-        let seat = self.seat();
+        self.wait_by_ticket(false);
+    }
+
+    fn wait_by_ticket(&self, goes_last: bool) {
+        let (lock, seat) = (self.lock(), self.seat());
         // A death before the freeze leaves a waiter that the next rebuild queues, and a patrol removes.
-        seat.state.store(seat.state.load().next(Phase::Waiting) | State::UNLINKED);
-        repair::force(self.view());
+        seat.state.publish(seat.state.load().next(Phase::Waiting) | State::UNLINKED);
+        let is_kept_out =
+            || lock.control.load().is_managed() && lock.batch.load() == 0 && self.at().retirement().is_none();
+        if !(goes_last && is_kept_out()) {
+            repair::force(self.view());
+        }
         hooks::doorway_done();
     }
 

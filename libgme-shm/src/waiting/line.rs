@@ -105,7 +105,7 @@ impl Line {
         let passages = seat.tally.passages.load().wrapping_sub(self.left.1);
         self.has_brief_passages = now.saturating_sub(self.left.0) < passages.saturating_mul(BRIEF_PASSAGE);
         seat.ticket.store(lock.tickets.add(1));
-        seat.next_in_line.refresh(0);
+        seat.next_in_line.store(0);
         seat.state.store(seat.state.load() | State::IN_LINE);
         self.me = entry(id, seat);
         let before = Option::<SeatId>::from_word(lock.last_patient.swap(Some(id).to_word()));

@@ -43,6 +43,7 @@ impl Player {
             Verb::Mends => lock.mark_consistent()?,
             Verb::Loads => lock.finish_setup()?,
             Verb::Is if step.has("patient") => lock.set_patience(LONG),
+            Verb::Is if step.has("automatic") => lock.set_auto_patience(),
             Verb::Is if step.has("batching") => lock.set_batch(Some(LONG))?,
             Verb::Is if step.has("strict") => lock.set_batch(None)?,
             Verb::Is if step.has("labelled") => lock.set_command("label", Some(1))?,

@@ -22,6 +22,8 @@ const EXEMPT: &[(&str, &str)] = &[
     ("retired.replace(", "it takes the segment out of service, and then nobody can carry on"),
     ("deaths_read.refresh(", "it is the daemon's place in its log"),
     ("thread.refresh(0)", "only a snapshot reads it"),
+    ("thread.store(0)", "only a snapshot reads it"),
+    ("child.refresh(theirs", "it is a label, written before the handle's first request"),
     ("bell(client).add(1)", "it is part of a wake-up, and the fault before a wake-up has the same effect"),
 ];
 

@@ -172,7 +172,7 @@ impl Actor<'_> {
         let (waits, longest) =
             if cancels { (self.rng.u32(..3), span(&mut self.rng)) } else { (u32::MAX, Nanos::MAX) };
         if ask.patience == Nanos::MAX {
-            sim::set_auto_patience(lock)
+            lock.set_auto_patience()
         } else {
             lock.set_patience(Duration::from_nanos(ask.patience))
         }
@@ -206,7 +206,10 @@ impl Actor<'_> {
         let session = SESSIONS[self.rng.usize(..machine.scenario.sessions)];
         let to = machine.referee(|referee| referee.converting(thread, session));
         machine.log(thread, || format!("converts to {to:?}"));
-        let done = self.accept(sim::convert(lock, to)) == Some(true);
+        let done = match to {
+            Some(session) => self.accept(lock.downgrade(session)).is_some(),
+            None => self.accept(lock.try_upgrade()) == Some(true),
+        };
         machine.referee(|referee| referee.converted(thread, to, done));
         self.linger();
     }
