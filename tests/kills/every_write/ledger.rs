@@ -47,6 +47,10 @@ impl Ledger {
         self.under_way.contains_key(&actor)
     }
 
+    pub fn is_patient(&self, actor: char) -> bool {
+        self.patient.contains(&actor)
+    }
+
     pub fn is_empty(&self) -> bool {
         self.requests.is_empty()
     }

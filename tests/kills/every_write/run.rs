@@ -109,6 +109,10 @@ impl Run {
         let mut anyone_left = false;
         for &actor in &able {
             if self.ledger.standing(actor) == Some(Standing::Waiting) {
+                // One that sleeps behind a dead first in line goes on by its timer, and this actor's clock stands still.
+                if actor == ACCOMPLICE && self.ledger.is_patient(actor) {
+                    self.order(actor, "ages");
+                }
                 self.order(actor, "polls");
             }
         }
