@@ -1,5 +1,6 @@
 //! What is no longer used is reclaimed, and a segment that is really full says so.
 
+use gme_shm::Client;
 use gme_shm::admin::{Capacity, Scratch};
 use gme_tests::{Fork, Order, Puppet, isolate};
 
@@ -56,6 +57,70 @@ fn many_short_lived_processes_fit_a_small_segment() {
 #[ignore = "long"]
 fn a_hundred_thousand_short_lived_processes_fit_the_default_segment() {
     isolate::alone(|| run_processes(Capacity::default(), 100_000));
+}
+
+fn mark(client: &Client, name: &str) {
+    let mut lock = client.open_raw(name).unwrap();
+    lock.acquire(gme_shm::Request::exclusive()).and_then(|()| lock.abandon()).unwrap();
+}
+
+fn is_marked(client: &Client, name: &str) -> bool {
+    client.open(name).unwrap().exclusive().unwrap().holder_died()
+}
+
+#[test]
+fn marks_give_up_their_slots_and_the_latest_ten_thousand_are_remembered() {
+    for capacity in [SMALL, Capacity::default()] {
+        let segment = Scratch::new(capacity).unwrap();
+        let (client, job) = (segment.connect().unwrap(), |number| format!("job {number}"));
+        (0..10_000).for_each(|number| mark(&client, &job(number)));
+        assert!(!is_marked(&client, "fresh"));
+        assert!((0..10_000).all(|number| is_marked(&client, &job(number))));
+        assert_eq!(client.clear_all_marks().unwrap(), 10_000);
+        assert!((0..10_000).step_by(7).all(|number| !is_marked(&client, &job(number))));
+    }
+}
+
+#[test]
+fn a_remembered_mark_makes_a_set_up_due_and_is_cleared_once() {
+    let segment = Scratch::new(Capacity { locks: 1, seats: 2 }).unwrap();
+    let client = segment.connect().unwrap();
+    ["mended", "cleared", "last"].into_iter().for_each(|name| mark(&client, name));
+    let mut lock = client.open_raw("mended").unwrap();
+    lock.acquire(gme_shm::Request::session("a")).and_then(|()| lock.release()).unwrap();
+    lock.acquire(gme_shm::Request::session("a").with_setup()).unwrap();
+    assert!(lock.holder_died() && lock.setup_due());
+    lock.mark_consistent().unwrap();
+    drop(lock);
+    let cleared = ["cleared", "cleared", "unknown"].map(|name| client.clear_mark(name).unwrap());
+    assert_eq!(cleared, [true, false, false]);
+    assert_eq!(["mended", "cleared", "last"].map(|name| is_marked(&client, name)), [false, false, true]);
+}
+
+#[test]
+fn clearing_notices_a_dead_holder_and_does_not_wait_for_a_live_one() {
+    let segment = Scratch::new(SMALL).unwrap();
+    let client = segment.connect().unwrap();
+    let _live = Puppet::holding(segment.name(), LOCK, "a");
+    Puppet::holding(segment.name(), LOCK, "a").kill();
+    Puppet::holding(segment.name(), "other", "a").kill();
+    assert!(client.clear_mark(LOCK).unwrap());
+    assert_eq!(client.clear_all_marks().unwrap(), 1);
+    assert!(client.snapshot().locks.iter().all(|lock| !lock.holder_died));
+}
+
+#[test]
+fn every_slot_can_be_had_and_found_again_however_far_from_home() {
+    let segment = Scratch::new(Capacity { locks: 300, seats: 301 }).unwrap();
+    let client = segment.connect().unwrap();
+    for round in 0..3 {
+        let open = |number| client.open_raw(&format!("{round} {number}")).unwrap();
+        let mut held: Vec<_> = (0..300).map(open).collect();
+        held.iter_mut().for_each(|lock| lock.acquire(gme_shm::Request::exclusive()).unwrap());
+        assert!(
+            (0..300).all(|number| open(number).acquire(gme_shm::Request::exclusive().no_wait()).is_err())
+        );
+    }
 }
 
 #[test]

@@ -28,4 +28,4 @@ pub(crate) use patrol::{
     PATROL_PERIOD, is_patrol_due, patrol, patrol_for, patrol_on_opening, patrol_unless_crowded,
 };
 pub(crate) use silence::{LONGEST_SILENCE, promise_to_run};
-pub(crate) use sweep::sweep;
+pub(crate) use sweep::{sweep, sweep_among};

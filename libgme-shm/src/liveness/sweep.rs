@@ -11,6 +11,11 @@ use crate::segment::{Attachment, LockView, SeatList};
 /// Probes every client that has a seat. Returns how many seats and slots it found to be gone; a repair that another
 /// process is holding up may leave some of them for later.
 pub(crate) fn sweep(at: &Attachment) -> usize {
+    sweep_among(at, |_| true)
+}
+
+/// A [`sweep`] that probes only the suspects, and whoever is naming a slot or repairing.
+pub(crate) fn sweep_among(at: &Attachment, is_suspect: impl Fn(ClientId) -> bool) -> usize {
     let mut known = BTreeMap::<ClientId, bool>::new();
     let mut is_dead = |client| !*known.entry(client).or_insert_with(|| at.is_alive(client));
     let mut gone = BTreeMap::<LockId, Vec<SeatId>>::new();
@@ -18,6 +23,7 @@ pub(crate) fn sweep(at: &Attachment) -> usize {
         let owner = seat.owner.load();
         if owner.is_gone()
             || (!owner.is_empty()
+                && is_suspect(owner.client())
                 && is_dead(owner.client())
                 && seat.owner.replace(owner, owner | Owner::GONE))
         {

@@ -18,6 +18,6 @@ pub use file::Draft;
 pub(crate) use file::{Attachment, DAEMON_BYTE, random, share};
 pub use format::Capacity;
 pub(crate) use format::{Place, Segment, Shape};
-pub(crate) use tables::SeatList;
-pub use tables::{Death, Fate, Process};
+pub use tables::{Death, Fate, Heritage, Occupancy, Occupant, Process, Settings};
+pub(crate) use tables::{Preset, SeatList};
 pub(crate) use view::LockView;

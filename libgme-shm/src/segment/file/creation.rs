@@ -12,18 +12,18 @@ use std::time::Duration;
 use memmap2::MmapRaw;
 use nix::errno::Errno;
 use nix::fcntl::{AT_FDCWD, AtFlags, posix_fallocate};
+use nix::sys::resource::{Resource, getrlimit};
 use nix::unistd::linkat;
 
 use super::location::Location;
 use super::trust::check_file_system;
 use crate::error::Error;
 use crate::name::{self, Kind};
-use crate::segment::format::words::Control;
 use crate::segment::format::{Capacity, Shape};
-use crate::segment::{Attachment, Segment};
+use crate::segment::{Attachment, Heritage, Preset, Segment, Settings};
 use crate::sys::descriptor::above_stdio;
 use crate::sys::identity::boot;
-use crate::sys::{nanos, numa};
+use crate::sys::numa;
 
 /// A complete segment that no client can find yet. Dropping it, or dying with it, leaves nothing behind.
 pub struct Draft {
@@ -34,8 +34,8 @@ pub struct Draft {
 }
 
 impl Draft {
-    /// Allocates every page, with one arena bound to each NUMA node. The file is private to this user unless a
-    /// `group` is given, or it is at a path in a set-group-id folder.
+    /// Allocates every page, with one arena on each NUMA node that has processors and memory. The file is private to
+    /// this user unless a `group` is given, or it is at a path in a set-group-id folder.
     pub fn new(name: &str, capacity: Capacity, group: Option<u32>) -> Result<Self, Error> {
         Self::build(name, capacity, group, true)
     }
@@ -55,9 +55,10 @@ impl Draft {
         let (name, path) = (&location.name, location.path.clone());
         check_file_system(&path)?;
         let failed = |source| Error::storage(&path, source);
-        let shape = Shape::new(capacity, &numa::nodes_with_memory(), numa::page_size())?;
+        let shape = Shape::new(capacity, &numa::nodes_for_arenas(), numa::page_size())?.with_annex();
         let scratch = ScratchFile::new(location.directory()).map_err(failed)?;
         share(&scratch.file, name, group)?;
+        check_size_limit(shape.bytes()).map_err(failed)?;
         scratch.file.set_len(shape.bytes() as u64).map_err(failed)?;
         let map = MmapRaw::map_raw(&scratch.file).map_err(failed)?;
 
@@ -65,7 +66,7 @@ impl Draft {
         let bindings: Vec<_> = (shape.arenas.iter().filter(|_| bind_lone_node || shape.arenas.len() > 1))
             .map(|arena| {
                 let bytes = shape.seat_offset(arena.seats.start)..shape.seat_offset(arena.seats.end);
-                (arena.node, numa::bind(&map, bytes, arena.node))
+                (arena.node, numa::prefer(&map, bytes, arena.node))
             })
             .collect();
         // A full /dev/shm must be an error now, and never a SIGBUS later.
@@ -93,12 +94,13 @@ impl Draft {
 
     /// Gives `lock` a batching window or the holder-died mark before any client can use it.
     pub fn preset(&self, lock: &str, batch: Option<Duration>, holder_died: bool) -> Result<(), Error> {
-        let (id, _) = self.at.find_or_create(name::check(Kind::Lock, lock.as_bytes())?)?;
-        let record = self.at.lock(id).ok_or_else(|| self.at.damaged())?;
-        record.batch.store(batch.map_or(0, nanos));
-        record.marked.store(holder_died.into());
-        record.control.store(Control::FROZEN | Control::DIRTY);
-        Ok(())
+        let preset = Preset { settings: Settings { batch, ..Settings::default() }, holder_died, flag: false };
+        self.at.preset(name::check(Kind::Lock, lock.as_bytes())?, preset)
+    }
+
+    /// Takes over the settings and marks of another segment. Fails if there are more settings than locks.
+    pub fn inherit(&self, heritage: &Heritage) -> Result<(), Error> {
+        self.at.inherit(heritage)
     }
 
     /// Records that the segment which had this name before has drained, so that no client looks for its holders.
@@ -126,7 +128,7 @@ impl Draft {
     }
 }
 
-/// Sets the group and the mode, whatever the umask. The group goes first, so that no other one ever has access.
+/// Sets the group, the mode and the owner, whatever the umask. The group goes first, so that no other one ever has access.
 pub(crate) fn share(file: &File, name: &str, group: Option<u32>) -> Result<(), Error> {
     let location = Location::of(name)?;
     let (path, group) = (&location.path, group.or_else(|| location.inherited_group()));
@@ -135,7 +137,29 @@ pub(crate) fn share(file: &File, name: &str, group: Option<u32>) -> Result<(), E
         fchown(file, None, group).map_err(|source| Error::system(doing(), source))?;
     }
     let mode = Permissions::from_mode(if group.is_some() { 0o660 } else { 0o600 });
-    file.set_permissions(mode).map_err(|source| Error::system(format!("set the mode of {path:?}"), source))
+    file.set_permissions(mode)
+        .map_err(|source| Error::system(format!("set the mode of {path:?}"), source))?;
+    give_to_its_user(file, &location)
+}
+
+/// Makes `user-UID` that user's file. They would refuse any other owner's, and could not remove it.
+fn give_to_its_user(file: &File, location: &Location) -> Result<(), Error> {
+    let name = &location.name;
+    match name.strip_prefix("user-").and_then(|uid| uid.parse().ok()) {
+        Some(uid) if !location.is_made_by_clients() => fchown(file, Some(uid), None).map_err(|source| {
+            Error::system(
+                format!("give segment {name:?} to uid {uid} (only that user or root can serve it)"),
+                source,
+            )
+        }),
+        _ => Ok(()),
+    }
+}
+
+/// Growing a file past `ulimit -f` would end the program with SIGXFSZ.
+fn check_size_limit(bytes: usize) -> io::Result<()> {
+    let is_too_large = getrlimit(Resource::RLIMIT_FSIZE).is_ok_and(|(soft, _)| soft < bytes as u64);
+    if is_too_large { Err(Errno::EFBIG.into()) } else { Ok(()) }
 }
 
 /// In pieces, since a signal undoes the whole of the call that it interrupts.

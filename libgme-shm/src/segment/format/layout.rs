@@ -12,6 +12,11 @@ pub(crate) const VERSION: u64 = 1;
 /// The bits of [`Header::required_features`] that this library understands.
 pub(crate) const KNOWN_FEATURES: u64 = 0;
 
+/// The bit of [`Header::optional_features`] for an annex: more cells of the archive of marks, after the last seat.
+pub(crate) const ANNEX: u64 = 1;
+/// How many [`ArchiveCells`] the archive uses at most: those in the nodes, then those in the annex.
+pub(crate) const ARCHIVE_ROWS: usize = 8192;
+
 pub(crate) const MAX_ARENAS: usize = 64;
 pub(crate) const BELLS: usize = 64;
 pub(crate) const DEATHS: usize = 64;
@@ -108,7 +113,7 @@ pub(crate) struct Arena {
     pub node: Word,
     pub first_seat: Word,
     pub seats: Word,
-    /// 1 if `mbind` tied the pages to the node.
+    /// 1 if `mbind` agreed to place the pages on the node.
     pub bound: Word,
     /// Where the search for a free seat goes on.
     pub rotor: Word,
@@ -239,7 +244,7 @@ impl Lock {
         self.cleared.load() != self.marked.load()
     }
 
-    /// Whether the lock must be remembered though nobody has it open.
+    /// Whether the lock has something to remember though nobody has it open.
     pub fn is_pinned(&self) -> bool {
         self.holder_died() || self.has_settings()
     }
@@ -256,9 +261,10 @@ impl Lock {
 
     /// For a caller whose seat keeps the slot from being reused.
     pub fn set_auto_patience(&self, enabled: bool) {
-        // With no rebuild under this name, the next name would have the same tenancy.
-        let before = self.rebuilds_before.load();
-        self.rebuilds.replace(before, before.wrapping_add(1));
+        if enabled {
+            // With no rebuild under this name, the next name would have the same tenancy.
+            self.rebuilds.replace(self.rebuilds_before.load(), self.tenancy());
+        }
         self.auto_patience.store(if enabled { self.tenancy() } else { 0 });
     }
 

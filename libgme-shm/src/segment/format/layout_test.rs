@@ -68,6 +68,9 @@ fn the_tables_are_where_they_were() {
     assert_eq!(offsets, (65536, 73728, 1_048_576, 4_718_592));
     let odd = Shape::new(Capacity { locks: 3, seats: 5 }, &[0, 2], 4096).unwrap();
     assert_eq!((odd.locks_offset(), odd.seat_offset(1), odd.bytes()), (65600, 131_968, 161_536));
+    let annexed = odd.with_annex();
+    assert_eq!((annexed.annex_offset(), annexed.bytes(), ANNEX), (161_536, 421_504, 1));
+    assert_eq!(shape.with_annex().bytes(), 4_718_592);
 }
 
 macro_rules! flags {
@@ -116,6 +119,8 @@ fn every_packed_number_is_where_it_was() {
     assert_eq!(Entry::empty().claimed_by(7).bits(), 1 << 62 | 1 << 42 | 7);
     let live = Entry::empty().candidate(u64::MAX).live_with(Some(SeatId(3)));
     assert_eq!(live.bits(), 3 << 62 | 2 << 42 | 0xf_ffff << 22 | 4);
+    assert_eq!(Reach::empty().then(9).then(5).bits(), 2 << 22 | 5);
+    assert_eq!(ArchivedMark::new(ArchivedMark::shorten(7 << 20 | 9), 1 << 20 | 3).bits(), 7 << 20 | 3);
     assert_eq!(Key::exclusive(SeatId(3)), Key(0, 4));
 }
 

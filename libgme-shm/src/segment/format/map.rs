@@ -3,11 +3,13 @@
 use std::hash::Hasher;
 use std::ptr::NonNull;
 use std::sync::Arc;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
 
 use memmap2::MmapRaw;
 use siphasher::sip128::{Hasher128, SipHasher13};
 
-use super::layout::{Header, Key, Lock, Node, Seat};
+use super::layout::{ArchiveCells, Header, Key, Lock, Node, Seat};
 use super::shape::Shape;
 use super::words::{Entry, LockId, NodeId, SeatId};
 use crate::error::Flaw;
@@ -18,10 +20,12 @@ use crate::sys::word::Word;
 pub(crate) struct Segment {
     pub map: MmapRaw,
     pub shape: Shape,
+    last_seat: AtomicU32,
     hasher: SipHasher13,
     directory: Table,
     locks: Table,
     seats: Table,
+    annex: Table,
 }
 
 #[derive(Clone, Copy)]
@@ -52,6 +56,8 @@ impl Segment {
             directory: Table { offset: shape.directory_offset(), count: shape.locks as usize },
             locks: Table { offset: shape.locks_offset(), count: shape.locks as usize },
             seats: Table { offset: shape.seat_offset(0), count: shape.seat_slots() as usize },
+            annex: Table { offset: shape.annex_offset(), count: shape.annex_rows() },
+            last_seat: u32::MAX.into(),
             shape,
             map,
         })
@@ -98,6 +104,20 @@ impl Segment {
     #[inline]
     pub fn node(&self, id: NodeId) -> Option<&Node> {
         self.seat(SeatId(id.0 / 2)).map(|seat| &seat.nodes[id.0 as usize % 2])
+    }
+
+    /// The seat last taken through this mapping, which is likely to be in the cache. Out of range at first.
+    pub fn last_seat(&self) -> SeatId {
+        SeatId(self.last_seat.load(Relaxed))
+    }
+
+    pub fn note_last_seat(&self, id: SeatId) {
+        self.last_seat.store(id.0, Relaxed);
+    }
+
+    pub fn annex(&self) -> &[ArchiveCells] {
+        // SAFETY: the table and the type belong together.
+        unsafe { self.records(self.annex) }
     }
 
     /// Every seat, free or not.

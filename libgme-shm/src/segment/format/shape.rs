@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use super::layout::{Header, KNOWN_FEATURES, Lock, MAGIC, MAX_ARENAS, Seat, VERSION};
+use super::layout::{
+    ANNEX, ARCHIVE_ROWS, ArchiveCells, Header, KNOWN_FEATURES, Lock, MAGIC, MAX_ARENAS, Seat, VERSION,
+};
 use crate::error::{Error, Flaw};
 
 /// The seats start on a page, whatever the page size.
@@ -48,6 +50,7 @@ pub(crate) struct Shape {
     pub locks: u32,
     /// Never empty, and in ascending order. The seats in the gaps between them are padding.
     pub arenas: Vec<ArenaShape>,
+    annex: bool,
 }
 
 impl Shape {
@@ -61,7 +64,12 @@ impl Shape {
             node: nodes.get(arena as usize).copied().unwrap_or(0),
             seats: arena * stride..arena * stride + seats / count + u32::from(arena < seats % count),
         });
-        Ok(Self { locks, arenas: arenas.collect() })
+        Ok(Self { locks, arenas: arenas.collect(), annex: false })
+    }
+
+    /// Adds room for as much of the archive of marks as the seats cannot hold.
+    pub fn with_annex(self) -> Self {
+        Self { annex: self.node_count() < ARCHIVE_ROWS, ..self }
     }
 
     pub fn read(header: &Header) -> Result<Self, Flaw> {
@@ -87,11 +95,13 @@ impl Shape {
             end = first + within(arena.seats.load(), 1..most - first)?;
             arenas.push(ArenaShape { node: arena.node.load() as u32, seats: first..end });
         }
-        Some(Self { locks: within(header.locks.load(), 1..Capacity::MAX + 1)?, arenas })
+        let annex = header.optional_features.load() & ANNEX != 0;
+        Some(Self { locks: within(header.locks.load(), 1..Capacity::MAX + 1)?, arenas, annex })
     }
 
     pub fn write(&self, header: &Header, hash_key: [u64; 2]) {
         header.version.store(VERSION);
+        header.optional_features.store(if self.annex { ANNEX } else { 0 });
         header.locks.store(self.locks.into());
         header.arena_count.store(self.arenas.len() as u64);
         header.hash_key.iter().zip(hash_key).for_each(|(word, half)| word.store(half));
@@ -125,8 +135,20 @@ impl Shape {
         locks_end.next_multiple_of(LARGEST_PAGE) + size_of::<Seat>() * seat as usize
     }
 
-    pub fn bytes(&self) -> usize {
+    pub fn node_count(&self) -> usize {
+        2 * self.seat_slots() as usize
+    }
+
+    pub fn annex_offset(&self) -> usize {
         self.seat_offset(self.seat_slots())
+    }
+
+    pub fn annex_rows(&self) -> usize {
+        if self.annex { ARCHIVE_ROWS.saturating_sub(self.node_count()) } else { 0 }
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.annex_offset() + size_of::<ArchiveCells>() * self.annex_rows()
     }
 
     pub fn node_of(&self, seat: u32) -> u32 {

@@ -1,7 +1,7 @@
 //! Finding a lock by name, and creating one, with no lock to do it under.
 //!
 //! ```text
-//! free ──► claimed ──► candidate ──► live ──► claimed, for another name, once it has no seat and is not pinned
+//! free ──► claimed ──► candidate ──► live ──► claimed, for another name, once it has no seat and no setting
 //!   ▲         │            │
 //!   └─────────┴────────────┘ its claimant died; it lost to another candidate
 //! ```
@@ -10,6 +10,8 @@
 //! left no rival. Of two candidates, the scan for the later one finds the earlier, and either withdraws it or yields.
 //! Anyone may finish an election, so a process that stops or dies here holds up nobody.
 
+use super::archive::Archived;
+use super::index::Hashed;
 use crate::error::Error;
 use crate::segment::Attachment;
 use crate::segment::format::layout::{Key, Lock};
@@ -39,84 +41,89 @@ impl Attachment {
 
     /// The live slots and candidates with this name. A match is certain only while its entry is unchanged.
     pub fn named(&self, name: &str) -> impl Iterator<Item = (LockId, Entry)> {
-        let hash = self.key(name).1;
-        self.slots().filter(move |&(id, entry)| {
-            entry.may_be_named(hash) && self.lock(id).is_some_and(|lock| lock.name.equals(name))
+        self.matches(self.hashed(name))
+    }
+
+    fn matches(&self, name: Hashed) -> impl Iterator<Item = (LockId, Entry)> {
+        self.within_reach(name).filter(move |&(id, entry)| {
+            entry.may_be_named(name.hash) && self.lock(id).is_some_and(|lock| lock.name.equals(name.text))
         })
     }
 
+    /// The live slot with this name; else a candidate.
+    fn find(&self, name: Hashed) -> Option<(LockId, Entry)> {
+        let mut candidate = None;
+        let live = self.matches(name).find(|&found| {
+            candidate.get_or_insert(found);
+            found.1.is_live()
+        });
+        live.or(candidate)
+    }
+
     pub fn find_or_create(&self, name: &str) -> Result<(LockId, Entry), Error> {
+        self.slot_for(self.hashed(name))
+    }
+
+    pub(super) fn slot_for(&self, name: Hashed) -> Result<(LockId, Entry), Error> {
         let mut naps = 0..NAPS;
         for _ in 0..ATTEMPTS {
-            match self.named(name).min_by_key(|(_, entry)| !entry.is_live()) {
-                Some((id, entry)) if entry.is_live() => return Ok((id, entry)),
+            let live = match self.find(name) {
+                Some((id, entry)) if entry.is_live() => Some((id, entry)),
                 Some((id, entry)) => self.elect(name, id, entry),
-                None => match self.vacancy() {
+                None => match self.vacancy(name) {
                     Some((id, entry)) => self.nominate(name, id, entry),
                     None if self.may_have_room(name) && naps.next().is_some() => {
                         Word::<u64>::default().wait(0, MILLISECOND);
+                        None
                     }
                     None => {
                         return Err(Error::OutOfLocks { name: self.name.clone(), locks: self.shape.locks });
                     }
                 },
+            };
+            if let Some(live) = live {
+                return Ok(live);
             }
         }
         Err(self.damaged())
     }
 
     /// Though there was no vacancy: the last slot may have gone, or be going, to this very name.
-    fn may_have_room(&self, name: &str) -> bool {
-        let hash = self.key(name).1;
+    fn may_have_room(&self, name: Hashed) -> bool {
         self.slots().any(|(_, entry)| {
-            entry.may_be_named(hash) || entry.claimant().is_some_and(|client| self.is_alive(client))
+            entry.may_be_named(name.hash) || entry.claimant().is_some_and(|client| self.is_alive(client))
         })
     }
 
     /// Tries once to make the candidate live. The lowest slot wins, so that rivals do not withdraw each other.
-    fn elect(&self, name: &str, id: LockId, entry: Entry) {
-        for (rival, seen) in self.named(name).filter(|&(rival, _)| rival != id) {
+    fn elect(&self, name: Hashed, id: LockId, entry: Entry) -> Option<(LockId, Entry)> {
+        self.extend_reach(name, id);
+        for (rival, seen) in self.matches(name).filter(|&(rival, _)| rival != id) {
             if seen.is_live() || rival < id {
                 self.replace_entry(id, entry, entry.freed());
-                return;
+                return None;
             }
             if !self.replace_entry(rival, seen, seen.freed()) {
-                return;
+                return None;
             }
         }
-        self.replace_entry(id, entry, entry.live_with(None));
+        self.replace_entry(id, entry, entry.live_with(None)).then(|| (id, entry.live_with(None)))
     }
 
     /// Tries once to put up a candidate and have it elected.
-    fn nominate(&self, name: &str, id: LockId, old: Entry) {
-        let claimed = old.claimed_by(self.id);
-        if let Some(lock) = self.lock(id).filter(|_| self.replace_entry(id, old, claimed)) {
-            // A death here leaves the slot claimed, until a sweep frees it.
-            rename(lock, name);
-            let candidate = claimed.candidate(self.key(name).1);
-            if self.replace_entry(id, claimed, candidate) {
-                self.elect(name, id, candidate);
-            }
+    fn nominate(&self, name: Hashed, id: LockId, old: Entry) -> Option<(LockId, Entry)> {
+        self.trim_reach(name);
+        let (lock, claimed) = (self.lock(id)?, old.claimed_by(self.id));
+        let evicts_mark = old.is_live() && lock.holder_died();
+        let copy = if evicts_mark { Some(self.copy_mark_of_slot(id, old)?) } else { None };
+        if !self.replace_entry(id, old, claimed) {
+            copy.inspect(Archived::remove);
+            return None;
         }
-    }
-
-    /// A free slot; else an unused lock, sparing those whose last session would have to be set up again.
-    fn vacancy(&self) -> Option<(LockId, Entry)> {
-        if let Some(free) = self.slots().find(|(_, entry)| entry.status().is_empty()) {
-            return Some(free);
-        }
-        let start = (self.header().rotor.load() % u64::from(self.shape.locks)) as u32;
-        let unused = |spare: bool| {
-            (start..self.shape.locks).chain(0..start).map(LockId).find_map(|id| {
-                let (entry, lock) = (self.entry(id)?.load(), self.lock(id)?);
-                let precious = || !lock.served.load().is_exclusive() || lock.control.load().is_unsettled();
-                let unused = entry.claimant().is_none() && entry.first_seat().is_none() && !lock.is_pinned();
-                (unused && !(spare && precious())).then_some((id, entry))
-            })
-        };
-        let found = unused(true).or_else(|| unused(false))?;
-        self.header().rotor.store(u64::from(found.0.0) + 1);
-        Some(found)
+        // A death here leaves the slot claimed, until a sweep frees it.
+        rename(lock, name.text);
+        let candidate = claimed.candidate(name.hash);
+        self.replace_entry(id, claimed, candidate).then(|| self.elect(name, id, candidate))?
     }
 }
 
@@ -126,14 +133,7 @@ fn rename(lock: &Lock, name: &str) {
     lock.name.write(name);
     lock.served.store(Key::default());
     lock.rebuilds_before.refresh(lock.rebuilds.load());
-    let settings = [
-        &lock.marked,
-        &lock.cleared,
-        &lock.batch,
-        &lock.never_open,
-        &lock.unprepared,
-        &lock.deaths,
-        &lock.flag,
-    ];
-    settings.into_iter().chain(lock.tally.words()).for_each(|word| word.refresh(0));
+    let history = [&lock.marked, &lock.cleared, &lock.unprepared, &lock.deaths, &lock.flag];
+    let settings = [&lock.batch, &lock.never_open, &lock.auto_patience];
+    history.into_iter().chain(settings).chain(lock.tally.words()).for_each(|word| word.refresh(0));
 }

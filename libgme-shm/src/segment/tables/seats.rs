@@ -9,9 +9,10 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::directory::ATTEMPTS;
+use super::index::Hashed;
 use crate::error::Error;
 use crate::segment::format::layout::{Key, Seat};
-use crate::segment::format::words::{Hand, LockId, Owner, Phase, SeatId};
+use crate::segment::format::words::{Entry, Hand, LockId, Owner, Phase, SeatId};
 use crate::segment::{Attachment, Place};
 use crate::sys::numa;
 
@@ -20,32 +21,43 @@ pub(crate) type SeatList<'a> = SmallVec<[(SeatId, &'a Seat); 16]>;
 
 impl Attachment {
     pub fn take_seat(self: &Arc<Self>, name: &str) -> Result<Place, Error> {
-        let (lock, _) = self.find_or_create(name)?;
+        let name = self.hashed(name);
+        let (lock, entry) = self.slot_for(name)?;
         let full = || Error::OutOfSeats { name: self.name.clone(), seats: self.shape.capacity().seats };
         // Death from here until the push leaves a stray: a seat on no list, which a sweep frees.
         let (id, seat) = self.claim_seat(lock).ok_or_else(full)?;
-        self.furnish(id, seat);
-        self.push(name, id, seat).inspect_err(|_| seat.owner.store(Owner::empty()))
+        self.reset_seat(id, seat);
+        let place = self.push(name, (lock, entry), id, seat);
+        let place = place.inspect_err(|_| seat.owner.store(Owner::empty()))?;
+        place.lock().opened_at.refresh(seat.since.load());
+        self.restore_mark(name.text, place.lock());
+        Ok(place)
     }
 
-    /// Looks on the node where this thread runs, then on the others.
+    /// Looks on the node where this thread runs, first at the seat that it had last, and then on the others.
     fn claim_seat(&self, lock: LockId) -> Option<(SeatId, &Seat)> {
         let arenas = &self.shape.arenas;
         let node = if arenas.len() > 1 { numa::current_node() } else { 0 };
         let home = arenas.iter().position(|arena| arena.node == node).unwrap_or(node as usize % arenas.len());
+        let claim = |id| {
+            let seat = self.seat(id).filter(|seat| seat.owner.load().is_empty())?;
+            seat.owner.replace(Owner::empty(), Owner::new(self.id, lock)).then_some((id, seat))
+        };
+        let last = Some(self.last_seat()).filter(|last| arenas[home].seats.contains(&last.0));
+        if let Some(found) = last.and_then(claim) {
+            return Some(found);
+        }
         (home..arenas.len()).chain(0..home).find_map(|arena| {
             let (seats, rotor) = (&arenas[arena].seats, &self.header().arenas[arena].rotor);
             let start = seats.start + (rotor.load() % seats.len() as u64) as u32;
-            let (id, seat) = (start..seats.end).chain(seats.start..start).map(SeatId).find_map(|id| {
-                let seat = self.seat(id).filter(|seat| seat.owner.load().is_empty())?;
-                seat.owner.replace(Owner::empty(), Owner::new(self.id, lock)).then_some((id, seat))
-            })?;
+            let (id, seat) = (start..seats.end).chain(seats.start..start).map(SeatId).find_map(claim)?;
+            self.note_last_seat(id);
             rotor.store(u64::from(id.0 - seats.start) + 1);
             Some((id, seat))
         })
     }
 
-    fn furnish(&self, id: SeatId, seat: &Seat) {
+    fn reset_seat(&self, id: SeatId, seat: &Seat) {
         seat.state.store(seat.state.load().next(Phase::Idle));
         seat.busy.refresh(0);
         seat.hand.store(Hand::own(id));
@@ -53,12 +65,18 @@ impl Attachment {
         seat.since.store(self.coarse_now());
         self.sign(&seat.process);
         seat.child.refresh(0);
+        seat.pool[0].store(0);
         seat.command.write(&self.identity.command);
     }
 
-    fn push(self: &Arc<Self>, name: &str, id: SeatId, seat: &Seat) -> Result<Place, Error> {
+    fn push(
+        self: &Arc<Self>,
+        name: Hashed,
+        (mut lock, mut entry): (LockId, Entry),
+        id: SeatId,
+        seat: &Seat,
+    ) -> Result<Place, Error> {
         for _ in 0..ATTEMPTS {
-            let (lock, entry) = self.find_or_create(name)?;
             let place = Place::new(self, lock, id).ok_or_else(|| self.damaged())?;
             seat.owner.refresh(Owner::new(self.id, lock));
             seat.next.store(entry.first_seat());
@@ -66,6 +84,7 @@ impl Attachment {
                 place.lock().seats.add(1);
                 return Ok(place);
             }
+            (lock, entry) = self.slot_for(name)?;
         }
         Err(self.damaged())
     }

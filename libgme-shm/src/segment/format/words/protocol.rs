@@ -1,70 +1,9 @@
-//! The words that pack several facts, so that one atomic step changes them together. Zero is each one's empty value.
+//! The words of a lock and of its seats.
 
-use bitflags::bitflags;
-
+use super::ids::{
+    CLIENT_BITS, CLIENT_MASK, ClientId, INDEX_BITS, INDEX_MASK, LockId, NodeId, SeatId, index, words,
+};
 use crate::sys::word::Bits;
-
-const INDEX_BITS: u32 = 22;
-const INDEX_MASK: u64 = (1 << INDEX_BITS) - 1;
-const CLIENT_BITS: u32 = 40;
-pub(crate) const CLIENT_MASK: u64 = (1 << CLIENT_BITS) - 1;
-
-/// One attachment to a segment. Counts up from 1; also the byte of the file whose lock shows that the client lives.
-pub(crate) type ClientId = u64;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct LockId(pub u32);
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct SeatId(pub u32);
-
-/// Nodes `2s` and `2s + 1` lie in seat `s`, whoever uses them.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct NodeId(pub u32);
-
-impl SeatId {
-    pub fn node(self, which: u32) -> NodeId {
-        NodeId(2 * self.0 + which)
-    }
-}
-
-#[inline]
-fn index(word: u64, shift: u32) -> u32 {
-    (word >> shift & INDEX_MASK) as u32
-}
-
-impl Bits for Option<SeatId> {
-    #[inline]
-    fn from_word(bits: u64) -> Self {
-        index(bits, 0).checked_sub(1).map(SeatId)
-    }
-
-    fn to_word(self) -> u64 {
-        self.map_or(0, |seat| u64::from(seat.0) + 1)
-    }
-}
-
-macro_rules! words {
-    ($($(#[$doc:meta])* $name:ident { $($flags:tt)* })*) => {$(
-        bitflags! {
-            $(#[$doc])*
-            #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-            pub(crate) struct $name: u64 { $($flags)* const _ = !0; }
-        }
-
-        impl Bits for $name {
-            #[inline(always)]
-            fn from_word(bits: u64) -> Self {
-                Self::from_bits_retain(bits)
-            }
-
-            #[inline(always)]
-            fn to_word(self) -> u64 {
-                self.bits()
-            }
-        }
-    )*};
-}
 
 words! {
     /// A seat's [`Phase`] (bits 0 to 2), flags, and the serial number of its request (from bit 16). Also its futex.
@@ -138,23 +77,6 @@ words! {
         /// It offers to run the set-up.
         const SETUP = 1 << 63;
     }
-
-    /// A slot of the directory. Bits 42 to 61 count its changes. Below them is the client while `CLAIMED`;
-    /// otherwise the lock's first seat (0 to 21, plus one) and a fingerprint of its name (22 to 41).
-    Entry {
-        /// A client is writing a name into the record.
-        const CLAIMED = 1 << 62;
-        /// The record has a name, perhaps the same as another.
-        const CANDIDATE = 2 << 62;
-        /// The record is the one lock of its name.
-        const LIVE = 3 << 62;
-    }
-
-    /// A number of slots (bits 0 to 21), and a count of changes (from 22).
-    Reach {}
-
-    /// The mark of a lock that has no slot: a serial number (bits 0 to 19) and a hash of its name (20 to 63).
-    ArchivedMark {}
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -334,53 +256,5 @@ impl Terms {
     pub const fn with_limit(self, limit: u32) -> Self {
         let field = if (limit as u64) < INDEX_MASK { limit as u64 + 1 } else { INDEX_MASK };
         Self::from_bits_retain(self.bits() & !(INDEX_MASK << CLIENT_BITS) | field << CLIENT_BITS)
-    }
-}
-
-impl Entry {
-    const VERSION: u32 = 42;
-    const VERSION_MASK: u64 = 0xf_ffff << Self::VERSION;
-    const FINGERPRINT_MASK: u64 = 0xf_ffff << INDEX_BITS;
-
-    /// Empty for a free slot.
-    pub fn status(self) -> Self {
-        self & Self::LIVE
-    }
-
-    /// The slot's next value. Counting the change makes a stale compare-and-swap fail.
-    fn then(self, status: Self, payload: u64) -> Self {
-        Self::from_word(self.bits().wrapping_add(1 << Self::VERSION) & Self::VERSION_MASK | payload) | status
-    }
-
-    pub fn freed(self) -> Self {
-        self.then(Self::empty(), 0)
-    }
-
-    pub fn claimed_by(self, client: ClientId) -> Self {
-        self.then(Self::CLAIMED, client)
-    }
-
-    pub fn claimant(self) -> Option<ClientId> {
-        (self.status() == Self::CLAIMED).then_some(self.bits() & CLIENT_MASK)
-    }
-
-    pub fn candidate(self, hash: u64) -> Self {
-        self.then(Self::CANDIDATE, hash & Self::FINGERPRINT_MASK)
-    }
-
-    pub fn may_be_named(self, hash: u64) -> bool {
-        self.contains(Self::CANDIDATE) && (self.bits() ^ hash) & Self::FINGERPRINT_MASK == 0
-    }
-
-    pub fn live_with(self, first: Option<SeatId>) -> Self {
-        self.then(Self::LIVE, self.bits() & Self::FINGERPRINT_MASK | first.to_word())
-    }
-
-    pub fn is_live(self) -> bool {
-        self.contains(Self::LIVE)
-    }
-
-    pub fn first_seat(self) -> Option<SeatId> {
-        Option::from_word(self.bits()).filter(|_| self.is_live())
     }
 }

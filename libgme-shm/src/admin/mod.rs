@@ -1,13 +1,17 @@
 //! Creating, watching and replacing segments: what `gmed` is made of. Taking locks needs none of it.
 
+mod marks;
+
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use crate::error::{Error, Result, Retirement};
+use crate::handle::Handle;
+use crate::name::{self, Kind};
 use crate::segment::file::NameClaim;
-pub use crate::segment::{Capacity, Death, Draft, Fate};
-use crate::segment::{DAEMON_BYTE, LockView, random, share};
+pub use crate::segment::{Capacity, Death, Draft, Fate, Heritage, Occupancy, Occupant, Settings};
+use crate::segment::{DAEMON_BYTE, LockView, Process, random, share};
 use crate::sys::presence::{Probe, Token};
 use crate::{Client, segment_path};
 use crate::{liveness, repair};
@@ -84,6 +88,41 @@ impl Warden {
         share(&file, self.client.segment(), group)
     }
 
+    /// Changes some of a lock's settings.
+    pub fn configure(&self, lock: &str, change: impl FnOnce(&mut Settings)) -> Result<()> {
+        let handle = Handle::open(&self.client.at, name::check(Kind::Lock, lock.as_bytes())?)?;
+        let mut settings = Settings::read(handle.view().lock);
+        change(&mut settings);
+        settings.write(handle.view().lock);
+        repair::force(handle.view());
+        Ok(())
+    }
+
+    /// The settings and marks that a successor must have. Exact once the segment has drained.
+    pub fn heritage(&self) -> Heritage {
+        self.client.at.heritage()
+    }
+
+    /// For each open handle, its client's id and, if that is in this PID namespace, its pid. It makes no probe.
+    pub fn handles(&self) -> impl Iterator<Item = (u64, Option<u32>)> {
+        let at = &self.client.at;
+        at.all_seats().filter_map(|(_, seat)| {
+            let owner = Some(seat.owner.load()).filter(|owner| !owner.is_empty() && !owner.is_gone())?;
+            let process = Process::read(at, &seat.process, String::new());
+            Some((owner.client(), process.pid.filter(|_| process.client == owner.client())))
+        })
+    }
+
+    /// Whether a deleted file that had this name before this segment may still have holders.
+    pub fn may_have_predecessors(&self) -> bool {
+        self.client.at.header().succession.load() == 1
+    }
+
+    /// A number that changes when one more wait has lasted a second, as each in a deadlock does.
+    pub fn long_waits(&self) -> u64 {
+        LockView::in_use(&self.client.at).fold(0, |sum, view| sum.wrapping_add(view.lock.reported.load()))
+    }
+
     /// Removes the dead who could be holding up another, and repairs. It makes a few probes for each lock in use.
     pub fn patrol(&self) {
         liveness::notice_deletion(&self.client.at);
@@ -94,6 +133,11 @@ impl Warden {
     /// walks the kernel's list of them, so with thousands it should be rare.
     pub fn sweep(&self) -> usize {
         liveness::sweep(&self.client.at)
+    }
+
+    /// A [`Self::sweep`] that probes only the clients with these ids, which must be in ascending order.
+    pub fn sweep_among(&self, clients: &[u64]) -> usize {
+        liveness::sweep_among(&self.client.at, |client| clients.binary_search(&client).is_ok())
     }
 
     /// The deaths that no daemon has taken yet, oldest first, and how many more there was no room to remember.
