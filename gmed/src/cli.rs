@@ -5,22 +5,31 @@ use std::{env, fs};
 
 use anyhow::{Context, Result, ensure};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::error::{ContextKind, ContextValue};
 use clap::{CommandFactory, Parser, Subcommand};
 use clap_complete::Shell;
+use gme_shm::segment_path;
+use gme_shm::status::Plain;
 use tracing::Level;
 
 use crate::config::Config;
 use crate::config::values::{self, Endpoint, Group};
 
+const EXAMPLES: &str = "\
+Examples:
+  gmed                               watch over the default segment
+  gmed --segment lab --group staff   make a segment that a group shares
+  gmed --config gmed.toml --check    check a file, and change nothing";
+
 const DETAILS: &str = "\
-Flags override the configuration file, whose keys are group, locks, seats, listen under [metrics], and batch under \
-[lock.NAME].
+Flags override the configuration file, whose keys are group, locks, seats, listen under [metrics], and batch and \
+patience under [lock.NAME].
 
 SIGHUP reads the file again, and keeps the old settings if the new ones cannot be applied. SIGTERM and SIGINT stop \
 the daemon. However it ends, the segment and every hold stay in place.
 
 Giving an existing segment another capacity replaces it: nobody gets a lock until the present holders have left, \
-and attached programs must connect again.
+and requests then go on in the new segment. Programs built with version 0.1.0 must connect again.
 
 The exit status is 0 after a stop, 64 for a bad flag, 78 for a bad configuration, and 1 for any other failure.";
 
@@ -29,9 +38,9 @@ The exit status is 0 after a stop, 64 for a bad flag, 78 for a bad configuration
 /// gmed creates or adopts /dev/shm/gme.NAME, removes a client that dies from every queue at once, and logs deaths and
 /// deadlocks. It runs in the foreground and logs to stderr.
 #[derive(Debug, Parser)]
-#[command(version, after_long_help = DETAILS)]
+#[command(version, before_help = EXAMPLES, after_long_help = DETAILS)]
 pub(crate) struct Cli {
-    /// The segment [default: $GME_SEGMENT, else system if /etc/gme/gmed.toml exists, else user-UID]
+    /// The segment, or with a slash the path of its file [default: $GME_SEGMENT, else system if /etc/gme/gmed.toml exists, else user-UID]
     #[arg(long, value_name = "NAME", value_parser = values::segment_name)]
     segment: Option<String>,
 
@@ -82,9 +91,9 @@ impl Cli {
             locks: self.locks.or(file.locks),
             seats: self.seats.or(file.seats),
             metrics: self.metrics.map_or(file.metrics, |endpoint| endpoint.0),
-            batches: file.batches,
+            policies: file.policies,
         };
-        let policies = config.batches.values().flatten().count();
+        let policies = config.configured();
         if let Some(locks) = config.locks {
             ensure!(policies <= locks as usize, "{policies} locks have a policy, but locks is {locks}");
         }
@@ -95,9 +104,10 @@ impl Cli {
 /// Each file belongs to one segment: the system's group and port must not pass to a private one.
 fn default_file(segment: &str) -> Option<PathBuf> {
     let directory = |variable| env::var_os(variable).map(PathBuf::from).filter(|path| path.is_absolute());
-    let base = if segment == "system" {
+    let is = |name: &str| segment_path(segment).ok() == segment_path(name).ok();
+    let base = if is("system") {
         "/etc".into()
-    } else if segment == format!("user-{}", nix::unistd::geteuid()) {
+    } else if is(&format!("user-{}", nix::unistd::geteuid())) {
         // After su, the variables may still name the other user's home.
         let own = |path: &PathBuf| nix::unistd::access(path, nix::unistd::AccessFlags::X_OK).is_ok();
         directory("XDG_CONFIG_HOME").or_else(|| Some(directory("HOME")?.join(".config"))).filter(own)?
@@ -115,6 +125,24 @@ pub(crate) struct Invocation {
     pub cli: Cli,
     #[command(subcommand)]
     pub document: Option<Document>,
+}
+
+impl Invocation {
+    /// An error quotes arguments with their control characters escaped, so that none can steer a terminal.
+    pub fn read() -> Result<Self, clap::Error> {
+        Self::try_parse().map_err(|mut error| {
+            let quoted = error.context().filter_map(|(kind, value)| match value {
+                ContextValue::String(text) => Some((kind, Plain(text).to_string(), text.clone())),
+                _ => None,
+            });
+            for (kind, plain, _) in quoted.filter(|(_, plain, text)| plain != text).collect::<Vec<_>>() {
+                error.insert(kind, ContextValue::String(plain));
+                // A tip would repeat the argument.
+                error.remove(ContextKind::Suggested);
+            }
+            error
+        })
+    }
 }
 
 #[derive(Debug, Subcommand)]

@@ -11,12 +11,13 @@ use tracing::{debug, error, info, warn};
 
 use crate::cli::Cli;
 use crate::config::Config;
+use crate::crowd::Crowd;
 use crate::keeper::Keeper;
 use crate::metrics::Server;
 use crate::report::{self, Deadlocks};
 use crate::rounds::{Job, Rounds};
 use crate::systemd::{Watchdog, notify};
-use crate::watch::{Alarm, Watch};
+use crate::watch::{Alarm, News, Watch};
 
 /// Serves `segment` until a signal says to stop.
 pub(crate) fn run(cli: &Cli, segment: &str, config: Config) -> Result<()> {
@@ -41,7 +42,8 @@ async fn serve(cli: &Cli, segment: &str, config: Config) -> Result<()> {
             _ = interrupt.recv() => break,
             _ = terminate.recv() => break,
             _ = hangup.recv() => daemon.reload(cli.config(segment)),
-            change = daemon.watch.changed() => change.map(|()| daemon.rounds.changed(Instant::now()))?,
+            news = daemon.watch.news() => daemon.hear(news?),
+            ended = daemon.crowd.ended() => daemon.bury(&ended?),
             rung = alarm.at(next.map(|(_, time)| time)) => {
                 rung?;
                 next.map_or(Ok(()), |(job, _)| daemon.work(job))?;
@@ -59,6 +61,7 @@ struct Daemon {
     keeper: Keeper,
     watch: Watch,
     rounds: Rounds,
+    crowd: Crowd,
     metrics: Server,
     deadlocks: Deadlocks,
     phase: Phase,
@@ -77,12 +80,12 @@ impl Daemon {
     fn start(segment: &str, config: Config) -> Result<Self> {
         // All that can fail for other reasons comes before the segment is made.
         let reservation = Reservation::take(segment)?;
-        let (watch, mut metrics) = (Watch::new()?, Server::default());
-        metrics.listen(config.metrics)?;
+        let (watch, crowd, metrics) = (Watch::new()?, Crowd::new()?, Server::start(config.metrics));
         let mut keeper = Keeper::start(reservation, segment, &config)?;
         keeper.apply(&Config::default(), &config)?;
         let (rounds, deadlocks) = Default::default();
-        let mut daemon = Self { config, keeper, watch, rounds, metrics, deadlocks, phase: Phase::Serving };
+        let mut daemon =
+            Self { config, keeper, watch, rounds, crowd, metrics, deadlocks, phase: Phase::Serving };
         daemon.take_up_segment()?;
         // So that a resize of a segment that nobody holds is over when the daemon says that it is ready.
         daemon.work(Job::Patrol)?;
@@ -94,21 +97,35 @@ impl Daemon {
         self.watch.follow(path)?;
         notify(&[NotifyState::Status(&format!("Serving {}", path.display()))]);
         (self.phase, self.deadlocks) = (Phase::Serving, Deadlocks::default());
+        self.crowd.forget();
         // Clients may have died while nobody was watching.
         self.rounds.changed(Instant::now());
         Ok(())
     }
 
+    fn hear(&mut self, news: News) {
+        self.crowd.disturb();
+        match news {
+            News::Opened => self.rounds.opened(Instant::now()),
+            News::Changed => self.rounds.changed(Instant::now()),
+        }
+    }
+
+    fn bury(&self, clients: &[u64]) {
+        self.keeper.warden.sweep_among(clients);
+        report::deaths(&self.keeper.warden);
+    }
+
     fn work(&mut self, job: Job) -> Result<()> {
         let (warden, before) = (&self.keeper.warden, processor_time());
         match job {
-            Job::Patrol => warden.patrol(),
+            Job::Patrol => self.crowd.patrol(warden),
             Job::Sweep => {
-                match warden.sweep() {
+                match self.crowd.sweep(warden) {
                     0 => {}
                     found => debug!("reclaimed {found} seats and slots"),
                 }
-                self.deadlocks.report(warden.client());
+                self.deadlocks.report(warden, self.crowd.is_large());
             }
         }
         report::deaths(warden);
@@ -159,8 +176,8 @@ impl Daemon {
             self.metrics.listen(config.metrics).and_then(|()| self.keeper.apply(&self.config, &config));
         if applied.is_ok() {
             self.config = config;
-        } else if let Err(error) = self.metrics.listen(self.config.metrics) {
-            error!("{error:#}");
+        } else {
+            self.metrics.listen_when_possible(self.config.metrics);
         }
         applied
     }

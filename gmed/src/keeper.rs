@@ -4,28 +4,20 @@
 //! no client creates one. That is why there are never two live segments under one name.
 
 use std::collections::BTreeMap;
-use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use gme_shm::admin::{Capacity, Draft, Reservation, Warden};
+use gme_shm::admin::{Capacity, Draft, Heritage, Reservation, Warden};
 use gme_shm::{Error, Retirement};
 use tracing::{info, warn};
 
-use crate::config::Config;
+use crate::config::{Config, Policy};
 
-/// What a lock must have from the first moment of a new segment.
-#[derive(Clone, Copy, Default, PartialEq)]
-struct Preset {
-    batch: Option<Duration>,
-    holder_died: bool,
-}
-
-type Presets = BTreeMap<String, Preset>;
+type Policies = BTreeMap<String, Policy>;
 
 pub(crate) struct Keeper {
     pub warden: Warden,
     /// The policies that could not be set, because the segment is retired or full.
-    unset: BTreeMap<String, Option<Duration>>,
+    unset: Policies,
     _reservation: Reservation,
 }
 
@@ -34,9 +26,9 @@ impl Keeper {
     pub fn start(reservation: Reservation, name: &str, config: &Config) -> Result<Self> {
         let (warden, verb) = match Warden::adopt(name) {
             Err(Error::NoSegment { .. }) => {
-                let presets = presets(Presets::new(), &config.batches);
+                let heritage = overlay(Heritage::default(), &config.policies);
                 // A client that began before the name was reserved may be first. Its segment is as good.
-                let first = draft(name, config.capacity(Capacity::default()), config, &presets)?.publish()?;
+                let first = draft(name, first_capacity(config), config, &heritage)?.publish()?;
                 (Warden::adopt(name)?, if first { "created" } else { "adopted" })
             }
             adopted => (adopted?, "adopted"),
@@ -54,10 +46,16 @@ impl Keeper {
         let (present, wanted) = (self.warden.capacity(), new.capacity(self.warden.capacity()));
         if wanted != present {
             // Retiring cannot be undone, so first see that the successor can be made.
-            let needed = presets(self.heritage(), &new.batches).len();
+            let heritage = overlay(self.warden.heritage(), &self.changes(old, new));
+            let (needed, what) = match wanted.locks < present.locks {
+                true => {
+                    (heritage.configured_or_marked(), "a policy or a holder-died mark (see gmectl clear)")
+                }
+                false => (heritage.configured(), "a policy"),
+            };
             ensure!(
                 needed <= wanted.locks as usize,
-                "cannot resize: {needed} locks have a policy or a holder-died mark, but locks is {}",
+                "cannot resize: {needed} locks have {what}, but locks is {}",
                 wanted.locks
             );
             Draft::new(self.name(), wanted, new.group_id()).context("cannot resize")?;
@@ -74,30 +72,45 @@ impl Keeper {
     }
 
     fn set_policies(&mut self, old: &Config, new: &Config) {
-        let dropped = old.batches.keys().filter(|lock| !new.batches.contains_key(*lock));
-        self.unset.extend(dropped.map(|lock| (lock.clone(), None)));
-        self.unset.extend(new.batches.clone());
-        let (client, present) = (self.warden.client(), self.heritage());
-        self.unset.retain(|lock, &mut batch| {
-            if present.get(lock).and_then(|preset| preset.batch) == batch {
-                return false;
-            }
-            match client.open(lock).and_then(|handle| handle.set_batch(batch)) {
-                Ok(()) => return false,
-                Err(Error::Retired { .. }) => {}
-                Err(error) => warn!("cannot set the policy of lock {lock:?}; reload to try again: {error}"),
-            }
-            true
+        self.unset = self.changes(old, new);
+        let mut present = self.warden.heritage();
+        self.unset.retain(|lock, policy| {
+            let settings = present.settings(lock);
+            let before = *settings;
+            policy.apply(settings);
+            *settings != before
+                && match self.warden.configure(lock, |settings| policy.apply(settings)) {
+                    Ok(()) => false,
+                    Err(Error::Retired { .. }) => true,
+                    Err(error) => {
+                        warn!("cannot set the policy of lock {lock:?}; reload to try again: {error}");
+                        true
+                    }
+                }
         });
+    }
+
+    /// The policies of `new`, and those that undo what only earlier settings asked for.
+    fn changes(&self, old: &Config, new: &Config) -> Policies {
+        let mut changes = new.policies.clone();
+        for (lock, &earlier) in self.unset.iter().chain(&old.policies) {
+            let policy = changes.entry(lock.clone()).or_default();
+            *policy = policy.after(earlier);
+        }
+        changes
     }
 
     /// Makes the segment that will follow this one, which has drained.
     pub fn successor(&self, config: &Config) -> Result<Draft> {
-        let presets = presets(self.heritage(), self.unset.iter().chain(&config.batches));
+        let heritage = overlay(self.warden.heritage(), &self.changes(config, config));
         let mut capacity = config.capacity(self.warden.capacity());
-        // Holders may have died since the size was agreed to, and a mark matters more than a size.
-        capacity.locks = capacity.locks.max(presets.len().try_into()?);
-        draft(self.name(), capacity, config, &presets).inspect(Draft::follows_drained)
+        // Settings may have been made since the size was agreed to, and they matter more than a size.
+        capacity.locks = capacity.locks.max(heritage.configured().try_into()?);
+        let draft = draft(self.name(), capacity, config, &heritage)?;
+        if !self.warden.may_have_predecessors() {
+            draft.follows_drained();
+        }
+        Ok(draft)
     }
 
     pub fn hand_over(&mut self, successor: Draft) -> Result<()> {
@@ -112,33 +125,28 @@ impl Keeper {
         announce("created", &self.warden);
         Ok(())
     }
-
-    fn heritage(&self) -> Presets {
-        let locks = self.warden.client().snapshot().locks.into_iter();
-        locks.map(|lock| (lock.name, Preset { batch: lock.batch, holder_died: lock.holder_died })).collect()
-    }
 }
 
-/// Lays `batches` over what is inherited, and keeps the locks that have something to remember.
-fn presets<'a>(
-    mut presets: Presets,
-    batches: impl IntoIterator<Item = (&'a String, &'a Option<Duration>)>,
-) -> Presets {
-    for (lock, &batch) in batches {
-        presets.entry(lock.clone()).or_default().batch = batch;
-    }
-    presets.retain(|_, preset| *preset != Preset::default());
-    presets
+fn overlay(mut heritage: Heritage, policies: &Policies) -> Heritage {
+    policies.iter().for_each(|(lock, policy)| policy.apply(heritage.settings(lock)));
+    heritage
 }
 
-fn draft(name: &str, capacity: Capacity, config: &Config, presets: &Presets) -> Result<Draft> {
+/// The default, and more where the policies alone would fill that.
+fn first_capacity(config: &Config) -> Capacity {
+    let (mut capacity, configured) = (Capacity::default(), config.configured() as u32);
+    if configured >= capacity.locks {
+        capacity.locks += configured;
+    }
+    config.capacity(capacity)
+}
+
+fn draft(name: &str, capacity: Capacity, config: &Config, heritage: &Heritage) -> Result<Draft> {
     let draft = Draft::new(name, capacity, config.group_id())?;
     for (node, error) in draft.unbound() {
         warn!("mbind was refused for NUMA node {node}: {error}; its seats work, but may lie on another node");
     }
-    for (lock, preset) in presets {
-        draft.preset(lock, preset.batch, preset.holder_died)?;
-    }
+    draft.inherit(heritage)?;
     Ok(draft)
 }
 

@@ -9,13 +9,14 @@
 //! | `cli`, `config` | the settings |
 //! | `daemon` | the event loop: signals, reloads, and calling the rest |
 //! | `keeper` | creating, adopting and replacing the segment |
-//! | `watch`, `rounds` | hearing of a change, and deciding when to look |
+//! | `watch`, `rounds`, `crowd` | hearing of a change, and deciding when to look, and at whom |
 //! | `report`, `log`, `metrics`, `systemd` | telling the outside |
 
 #![forbid(unsafe_code)]
 
 mod cli;
 mod config;
+mod crowd;
 mod daemon;
 mod keeper;
 mod log;
@@ -29,7 +30,6 @@ use std::io::{self, Write};
 use std::process::ExitCode;
 
 use anyhow::{Context, Result};
-use clap::Parser;
 use tracing::error;
 
 use cli::Invocation;
@@ -40,7 +40,7 @@ const BAD_CONFIGURATION: u8 = 78;
 
 /// Does what the command line says, and returns the exit status.
 pub fn main() -> ExitCode {
-    let Invocation { cli, document } = match Invocation::try_parse() {
+    let Invocation { cli, document } = match Invocation::read() {
         Ok(invocation) => invocation,
         Err(error) => {
             let _ = error.print();

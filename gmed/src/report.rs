@@ -2,9 +2,9 @@
 
 use std::collections::HashSet;
 
+use gme_shm::Retirement;
 use gme_shm::admin::{Death, Fate, Warden};
 use gme_shm::status::{Deadlock, Snapshot};
-use gme_shm::{Client, Retirement};
 use tracing::{error, info, warn};
 
 /// Of the holders that a retired segment waits for, the log names this many.
@@ -28,16 +28,24 @@ pub(crate) fn deaths(warden: &Warden) {
 
 /// The deadlocks that have been logged and still stand.
 #[derive(Default)]
-pub(crate) struct Deadlocks(HashSet<u64>);
+pub(crate) struct Deadlocks {
+    logged: HashSet<u64>,
+    long_waits: u64,
+}
 
 impl Deadlocks {
-    /// Logs those that are new. While there is any, confirming it takes some milliseconds.
-    pub fn report(&mut self, client: &Client) {
+    /// Logs those that are new. While there is any, confirming it takes some milliseconds. Among `many` clients a
+    /// search is dear, so it is made only once another wait has grown long.
+    pub fn report(&mut self, warden: &Warden, many: bool) {
+        let (client, long_waits) = (warden.client(), warden.long_waits());
+        if std::mem::replace(&mut self.long_waits, long_waits) == long_waits && many {
+            return;
+        }
         let found = client.deadlocks(&client.snapshot());
-        for deadlock in found.iter().filter(|deadlock| !self.0.contains(&deadlock.id())) {
+        for deadlock in found.iter().filter(|deadlock| !self.logged.contains(&deadlock.id())) {
             if deadlock.times_out { warn!("deadlock: {deadlock}") } else { error!("deadlock: {deadlock}") }
         }
-        self.0 = found.iter().map(Deadlock::id).collect();
+        self.logged = found.iter().map(Deadlock::id).collect();
     }
 }
 

@@ -60,6 +60,11 @@ impl Rounds {
         self.rechecks_done = 0;
     }
 
+    /// A client has connected, and will soon have its seats.
+    pub fn opened(&mut self, now: Instant) {
+        self.sweep.want(now + SWEEP_DELAY);
+    }
+
     pub fn draining(&mut self, now: Instant) {
         self.patrol.want(now + DRAIN_POLL);
     }

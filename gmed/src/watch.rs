@@ -11,7 +11,13 @@ use nix::sys::inotify::{AddWatchFlags, InitFlags, Inotify, WatchDescriptor};
 use nix::sys::timerfd::{ClockId, Expiration, TimerFd, TimerFlags, TimerSetTimeFlags};
 use tokio::net::unix::pipe::Receiver;
 
-/// Hears when a client ends or calls for the daemon, and when the file is deleted or renamed.
+pub(crate) enum News {
+    Opened,
+    /// Anything else, since all else calls for the same look at the segment.
+    Changed,
+}
+
+/// Hears when a client connects, ends or calls for the daemon, and when the file is deleted or renamed.
 pub(crate) struct Watch {
     inotify: Inotify,
     events: Events,
@@ -31,7 +37,8 @@ impl Watch {
             // The kernel may have ended the watch with the file.
             let _ = self.inotify.rm_watch(old);
         }
-        let events = AddWatchFlags::IN_CLOSE_WRITE | AddWatchFlags::IN_ATTRIB | AddWatchFlags::IN_MOVE_SELF;
+        let changes = AddWatchFlags::IN_CLOSE_WRITE | AddWatchFlags::IN_ATTRIB | AddWatchFlags::IN_MOVE_SELF;
+        let events = changes | AddWatchFlags::IN_OPEN;
         self.file = match self.inotify.add_watch(path, events | AddWatchFlags::IN_DONT_FOLLOW) {
             Err(Errno::ENOENT) => None,
             watch => Some(watch.with_context(|| {
@@ -41,9 +48,12 @@ impl Watch {
         Ok(())
     }
 
-    /// Every event calls for the same look at the segment, so none is told from another and a lost one does no harm.
-    pub async fn changed(&self) -> Result<()> {
-        self.events.next().await.context("cannot read from inotify")
+    /// An overflow of the kernel's queue counts as a change, so a lost event does no harm.
+    pub async fn news(&self) -> Result<News> {
+        let read = || Ok(self.inotify.read_events()?);
+        let events = self.events.next(read).await.context("cannot read from inotify")?;
+        let only_opened = events.iter().all(|event| event.mask == AddWatchFlags::IN_OPEN);
+        Ok(if only_opened { News::Opened } else { News::Changed })
     }
 }
 
@@ -71,25 +81,26 @@ impl Alarm {
         self.timer
             .set(Expiration::OneShot(left.into()), TimerSetTimeFlags::empty())
             .context("cannot set a timer")?;
-        self.events.next().await.context("cannot read a timer")
+        self.events.next(|| Ok(self.timer.wait()?)).await.context("cannot read a timer")
     }
 }
 
-/// A non-blocking descriptor of which only the arrival of bytes matters. Tokio reads it as it would a pipe, since its
+/// A non-blocking descriptor to wait on. Tokio takes it for a pipe, since its
 /// own type for other descriptors cannot be made without `unsafe`.
-struct Events(Receiver);
+pub(crate) struct Events(Receiver);
 
 impl Events {
-    fn of(source: impl AsFd) -> io::Result<Self> {
+    pub fn of(source: impl AsFd) -> io::Result<Self> {
         Receiver::from_owned_fd_unchecked(source.as_fd().try_clone_to_owned()?).map(Self)
     }
 
-    async fn next(&self) -> io::Result<()> {
+    /// Calls `read` whenever the descriptor may be ready, until it would not block.
+    pub async fn next<T>(&self, mut read: impl FnMut() -> io::Result<T>) -> io::Result<T> {
         loop {
             self.0.readable().await?;
-            match self.0.try_read(&mut [0; 4096]) {
+            match self.0.try_io(&mut read) {
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
-                outcome => return outcome.map(drop),
+                outcome => return outcome,
             }
         }
     }

@@ -59,6 +59,20 @@ fn it_comes_back_after_a_reload_that_could_not_move_it() {
 }
 
 #[test]
+fn a_busy_port_stops_neither_a_start_nor_a_reload_and_is_taken_once_it_is_free() {
+    let taken = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let config = format!("metrics.listen = '{}'", taken.local_addr().unwrap());
+    let site = Site::new(&config);
+    let mut daemon = site.start(&[]);
+    assert!(daemon.stderr().contains("ERROR cannot serve metrics"));
+    drop(site.client().open("a").unwrap().exclusive().unwrap());
+    site.reload(&mut daemon, &format!("{config}\nlock.a.batch = 1")).unwrap();
+    drop(taken);
+    daemon.wait_for_stderr("serving metrics at");
+    assert!(ask(&daemon, GET).starts_with("HTTP/1.1 200"));
+}
+
+#[test]
 fn it_serves_the_segments_figures() {
     let site = Site::new("");
     let daemon = site.start(&["--metrics", "localhost:0"]);
@@ -75,7 +89,10 @@ fn it_serves_the_segments_figures() {
         body.lines().any(|line| line.starts_with("gme_passages_total") && line.ends_with(" 4")),
         "{body}"
     );
-    assert!(ask(&daemon, "HEAD /metrics?x=1 HTTP/1.0\r\n\r\n").ends_with("\r\n\r\n"));
+    for (path, status) in [("/metrics?x=1", "200"), ("/", "404")] {
+        let response = ask(&daemon, &format!("HEAD {path} HTTP/1.0\r\n\r\n"));
+        assert!(response[9..].starts_with(status) && response.ends_with("\r\n\r\n"), "{response}");
+    }
 }
 
 #[test]

@@ -95,6 +95,25 @@ fn a_resize_waits_for_the_holders_and_keeps_policies_and_marks() {
 }
 
 #[test]
+fn a_successor_has_every_setting_and_the_marks_that_had_no_slot() {
+    let site = Site::new("locks = 3\nlock.patient.patience = 'auto'");
+    let daemon = site.start(&[]);
+    let (client, jobs) = (site.client(), ["a", "b", "c", "d"]);
+    client.open_raw("closed").unwrap().set_open_sessions(false).unwrap();
+    for job in jobs {
+        Puppet::holding(site.name(), job, "one").kill();
+    }
+    drop(daemon);
+    fs::write(site.config(), "seats = 16").unwrap();
+    drop(site.start(&[]));
+    let [patient, closed] = site.settings(["patient", "closed"]);
+    assert!(patient.auto_patience && closed.never_open);
+    assert_eq!(site.capacity(), Capacity { locks: 3, seats: 16 });
+    let marks = ["a", "b", "c", "d", "e"].map(|job| Puppet::holding(site.name(), job, "two").holder_died());
+    assert_eq!(marks, [true, true, true, true, false]);
+}
+
+#[test]
 fn only_a_capacity_that_is_given_and_differs_resizes() {
     let site = Site::new("");
     drop(site.start(&["--locks", "4", "--seats", "16"]));

@@ -64,6 +64,43 @@ fn bad_flags_are_usage_errors() {
 }
 
 #[test]
+fn an_error_never_repeats_a_control_character() {
+    let (site, escape) = (Site::new("\"\\u001b]0;x\\u0007\" = 1"), "\x1b]0;x\x07\nforged");
+    let as_flag = format!("--{escape}");
+    let flags = ["--seats", "--group", "--metrics", "--log-level", "--config", "completions"]
+        .map(|it| vec![it, escape]);
+    let runs = flags.into_iter().chain([vec![escape], vec![&as_flag]]);
+    let outputs = runs.map(|flags| Process::run(std::process::Command::new(built::gmed()).args(flags)));
+    for output in outputs.chain([site.run(&[])]) {
+        assert!(!output.status.success() && output.stderr.contains("]0;x"), "{output:?}");
+        assert!(
+            !output.stderr.contains(['\x1b', '\x07']) && !output.stderr.contains("\nforged"),
+            "{output:?}"
+        );
+    }
+}
+
+#[test]
+fn more_policies_than_the_default_has_locks_pass_a_check_and_a_start() {
+    let site = Site::new(&(0..1025).map(|lock| format!("[lock.{lock}]\nbatch = 1\n")).collect::<String>());
+    assert!(site.run(&["--check"]).status.success());
+    let _daemon = site.start(&[]);
+    assert_eq!((site.capacity().locks, site.batch("1024")), (2049, Some(Duration::from_secs(1))));
+    drop(site.client().open("another").unwrap());
+}
+
+#[test]
+fn patience_is_set_and_unset_apart_from_the_window() {
+    let site = Site::new("lock.a.patience = 'auto'");
+    let mut daemon = site.start(&[]);
+    site.client().open("a").unwrap().set_batch(Some(Duration::from_secs(1))).unwrap();
+    site.reload(&mut daemon, "lock.b.patience = 'auto'").unwrap();
+    drop(daemon);
+    let [a, b] = site.settings(["a", "b"]);
+    assert_eq!((a.auto_patience, a.batch, b.auto_patience), (false, Some(Duration::from_secs(1)), true));
+}
+
+#[test]
 fn the_users_file_is_read_for_the_users_segment_alone() {
     let home = tempfile::tempdir().unwrap();
     fs::create_dir(home.path().join("gme")).unwrap();

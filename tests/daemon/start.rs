@@ -1,6 +1,7 @@
 //! Creating and adopting a segment, and ending in the middle of anything.
 
 use std::fs;
+use std::os::unix::fs::MetadataExt;
 use std::os::unix::net::UnixDatagram;
 use std::os::unix::process::ExitStatusExt;
 use std::process::Command;
@@ -104,6 +105,24 @@ fn where_mbind_is_refused_it_warns_and_goes_on() {
     assert!(daemon.stderr().contains("WARN mbind was refused"));
     assert!(site.client().snapshot().arenas.iter().all(|arena| !arena.bound));
     drop(site.client().open("a").unwrap().exclusive().unwrap());
+}
+
+#[test]
+fn roots_daemon_gives_a_users_segment_to_that_user() {
+    if !isolate::is_root() {
+        return isolate::skip("it needs root");
+    }
+    built::gmed();
+    isolate::with_private_shm(|| {
+        let path = "/dev/shm/gme.user-4242";
+        for verb in ["created", "adopted"] {
+            let daemon = Daemon::start("user-4242", &[]);
+            daemon.wait_for_stderr("is ready");
+            assert!(daemon.stderr().contains(verb));
+            assert_eq!(fs::metadata(path).unwrap().uid(), 4242);
+            std::os::unix::fs::chown(path, Some(0), None).unwrap();
+        }
+    });
 }
 
 #[test]

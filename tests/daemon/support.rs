@@ -7,7 +7,7 @@ use std::process::Command;
 use std::time::Duration;
 
 use gme_shm::Client;
-use gme_shm::admin::Capacity;
+use gme_shm::admin::{Capacity, Settings, Warden};
 use gme_tests::{Daemon, Output, Process, SegmentName, lock_status, wait_for, wait_until};
 use nix::sys::signal::Signal;
 use tempfile::TempDir;
@@ -81,6 +81,12 @@ impl Site {
 
     pub fn batch(&self, lock: &str) -> Option<Duration> {
         lock_status(&self.client(), lock)?.batch
+    }
+
+    /// With no daemon running.
+    pub fn settings<const N: usize>(&self, locks: [&str; N]) -> [Settings; N] {
+        let mut heritage = Warden::adopt(self.name()).unwrap().heritage();
+        locks.map(|lock| *heritage.settings(lock))
     }
 
     pub fn inode(&self) -> u64 {

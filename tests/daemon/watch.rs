@@ -6,6 +6,7 @@ use std::sync::{Barrier, RwLock, TryLockError};
 use std::time::{Duration, Instant};
 
 use gme_shm::Request;
+use gme_tests::seccomp::filter;
 use gme_tests::{Ask, Daemon, Order, Puppet, built, lock_status, wait_until};
 use nix::sys::signal::Signal;
 
@@ -60,6 +61,41 @@ fn it_reclaims_the_seats_of_idle_dead_clients() {
     assert_eq!(client.snapshot().used.seats, 3);
     drop(idle);
     wait_until("the seats to be free", || client.snapshot().used.seats == 0);
+}
+
+#[test]
+fn among_many_clients_it_learns_who_ended_from_a_pidfd() {
+    let site = Site::new("");
+    let daemon = site.start(&[]);
+    let mut holders: Vec<_> =
+        (0..3).map(|lock| Puppet::holding(site.name(), &lock.to_string(), "a")).collect();
+    let _crowd: Vec<_> = (0..200).map(|_| site.client().open("crowd").unwrap()).collect();
+    holders.push(Puppet::holding(site.name(), "3", "a"));
+    let pidfds = || {
+        let files = fs::read_dir(format!("/proc/{}/fd", daemon.pid())).unwrap();
+        files
+            .filter_map(|it| it.ok()?.path().read_link().ok())
+            .filter(|it| it.to_string_lossy().contains("pidfd"))
+            .count()
+    };
+    drop(site.client());
+    wait_until("a pidfd for each client", || pidfds() == 204);
+    for (lock, holder) in holders.iter_mut().enumerate().rev() {
+        holder.kill();
+        daemon.wait_for_stderr(&format!("died holding lock \"{lock}\""));
+    }
+    wait_until("their pidfds to be closed", || pidfds() == 200);
+    assert_eq!(site.client().snapshot().used.seats, 200);
+}
+
+#[test]
+fn without_pidfds_it_probes_the_crowd() {
+    let site = Site::new("");
+    let refusal = libc::SECCOMP_RET_ERRNO | libc::ENOSYS as u32;
+    let daemon = site.start_with(filter(&mut site.command(&[]), libc::SYS_pidfd_open, refusal));
+    let _crowd: Vec<_> = (0..100).map(|_| site.client().open("crowd").unwrap()).collect();
+    Puppet::holding(site.name(), "a", "one").kill();
+    daemon.wait_for_stderr("died holding");
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 mod decode;
 mod parse;
+mod policy;
 #[cfg(test)]
 mod tests;
 pub(crate) mod values;
@@ -12,11 +13,11 @@ use std::fs::File;
 use std::io::Read;
 use std::net::SocketAddr;
 use std::path::Path;
-use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use gme_shm::admin::Capacity;
 
+pub(crate) use policy::Policy;
 use values::Group;
 
 /// Far more than a policy for every lock takes; it stops a wrong path from filling memory.
@@ -29,8 +30,7 @@ pub(crate) struct Config {
     pub locks: Option<u32>,
     pub seats: Option<u32>,
     pub metrics: Option<SocketAddr>,
-    /// For each lock with a policy, how long a request may be passed; `None` is strict order.
-    pub batches: BTreeMap<String, Option<Duration>>,
+    pub policies: BTreeMap<String, Policy>,
 }
 
 impl Config {
@@ -52,6 +52,11 @@ impl Config {
     /// The capacity asked for, where `present` fills in what was not given.
     pub fn capacity(&self, present: Capacity) -> Capacity {
         Capacity { locks: self.locks.unwrap_or(present.locks), seats: self.seats.unwrap_or(present.seats) }
+    }
+
+    /// How many locks the policies keep in their slots.
+    pub fn configured(&self) -> usize {
+        self.policies.values().filter(|policy| policy.needs_slot()).count()
     }
 
     pub fn group_id(&self) -> Option<u32> {
@@ -79,9 +84,16 @@ impl fmt::Display for Config {
         }
         let listen = self.metrics.map_or("off".to_owned(), |address| address.to_string());
         writeln!(f, "\n[metrics]\nlisten = \"{listen}\"")?;
-        for (lock, batch) in &self.batches {
-            let batch = batch.map_or("off".to_owned(), |time| humantime::format_duration(time).to_string());
-            writeln!(f, "\n[lock.{}]\nbatch = \"{batch}\"", quoted(lock))?;
+        for (lock, policy) in &self.policies {
+            writeln!(f, "\n[lock.{}]", quoted(lock))?;
+            if let Some(batch) = policy.batch {
+                let batch =
+                    batch.map_or("off".to_owned(), |time| humantime::format_duration(time).to_string());
+                writeln!(f, "batch = \"{batch}\"")?;
+            }
+            if let Some(auto) = policy.auto_patience {
+                writeln!(f, "patience = \"{}\"", if auto { "auto" } else { "off" })?;
+            }
         }
         Ok(())
     }

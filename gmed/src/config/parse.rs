@@ -10,7 +10,7 @@ use super::{Config, Problem, values};
 
 const TOP: &[&str] = &["group", "locks", "seats", "metrics", "lock"];
 const METRICS: &[&str] = &["listen"];
-const LOCK: &[&str] = &["batch"];
+const LOCK: &[&str] = &["batch", "patience"];
 
 pub(super) fn parse(text: &str) -> Result<Config, Problem> {
     let top = DeTable::parse(text).map_err(|error| syntax(text, &error))?;
@@ -47,14 +47,16 @@ fn locks(table: &Entry, config: &mut Config) -> Result<(), Problem> {
     for lock in table.table(FORM)? {
         let name = values::lock_name(lock.key()).map_err(|reason| lock.problem(reason))?;
         for entry in lock.table(FORM)? {
+            let policy = config.policies.entry(name.clone()).or_default();
             match entry.key() {
-                "batch" => config.batches.insert(name.clone(), entry.word(values::batch)?),
+                "batch" => policy.batch = Some(entry.word(values::batch)?),
+                "patience" => policy.auto_patience = Some(entry.word(values::patience)?),
                 part if entry.value.get_ref().is_table() => {
                     let cure = format!("a lock name with a dot needs quotes: [lock.\"{name}.{part}\"]");
                     return Err(entry.problem(cure));
                 }
                 _ => return Err(entry.unknown(LOCK)),
-            };
+            }
         }
     }
     Ok(())
@@ -125,7 +127,7 @@ impl<'a> Entry<'a> {
         let advice = match key {
             "group" | "locks" | "seats" => "it belongs above the first [table]".to_owned(),
             "listen" => "it belongs under [metrics]".to_owned(),
-            "batch" => "it belongs under [lock.NAME]".to_owned(),
+            "batch" | "patience" => "it belongs under [lock.NAME]".to_owned(),
             "segment" => "the segment is chosen by --segment or GME_SEGMENT".to_owned(),
             _ => {
                 let likeness = |other: &&&str| strsim::jaro(&lower, other);

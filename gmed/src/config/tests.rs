@@ -1,3 +1,5 @@
+use std::time::Duration;
+
 use super::*;
 
 const FULL: &str = r#"# Zoë's machine
@@ -10,6 +12,7 @@ listen = "localhost:9464"
 
 [lock.gpu0]
 batch = "1m 30s"
+patience = "auto"
 
 [lock.'tapes/é "1".🎞']
 batch = "off"
@@ -21,7 +24,11 @@ fn full() -> Config {
         locks: Some(2000),
         seats: Some(256),
         metrics: Some(([127, 0, 0, 1], 9464).into()),
-        batches: [("gpu0".into(), Some(Duration::from_secs(90))), ("tapes/é \"1\".🎞".into(), None)].into(),
+        policies: [
+            ("gpu0".into(), Policy { batch: Some(Some(Duration::from_secs(90))), auto_patience: Some(true) }),
+            ("tapes/é \"1\".🎞".into(), Policy { batch: Some(None), auto_patience: None }),
+        ]
+        .into(),
     }
 }
 
@@ -104,6 +111,11 @@ fn a_bad_value_is_named() {
     refused("[metrics]\nlisten = 9464", 2, "127.0.0.1:9464");
     refused("[lock.a]\nbatch = 'soon'", 2, "\"soon\"");
     refused("[lock.a]\nbatch = -1", 2, "\"-1\"");
+    for time in ["'99999999999h'", "'585years'", "99999999999", "'1e30'", "'inf'"] {
+        refused(format!("[lock.a]\nbatch = {time}"), 2, "longer than 584 years");
+    }
+    refused("[lock.a]\nbatch = '1e-12'", 2, "shorter than 1 ns");
+    refused("[lock.a]\npatience = '10ms'", 2, "neither \"auto\" nor \"off\"");
     refused("[lock.'']\nbatch = '1s'", 1, "empty");
     refused(format!("\n[lock.{}]", "a".repeat(256)), 2, "255");
 }

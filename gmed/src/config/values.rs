@@ -57,13 +57,27 @@ pub(crate) fn lock_name(word: &str) -> Result<String, String> {
 
 /// `off`, seconds, or a time with its unit, as `gmectl set --batch` takes it.
 pub(crate) fn batch(word: &str) -> Result<Option<Duration>, String> {
-    let time = match word.parse() {
-        _ if word == "off" => Some(Duration::ZERO),
-        Ok(seconds) => Duration::try_from_secs_f64(seconds).ok(),
-        Err(_) => humantime::parse_duration(word).ok(),
+    let too_long = || format!("{word:?} is longer than 584 years, the most that a segment can hold");
+    let no_time = || format!("{word:?} is neither \"off\" nor a time, like \"500ms\", \"30s\" or \"2m\"");
+    let time = match word.parse::<f64>() {
+        _ if word == "off" => Duration::ZERO,
+        Ok(seconds) if seconds > 0.0 && seconds < 1e-9 => {
+            return Err(format!("{word:?} is shorter than 1 ns"));
+        }
+        Ok(seconds) if seconds >= 0.0 => Duration::try_from_secs_f64(seconds).map_err(|_| too_long())?,
+        Ok(_) => return Err(no_time()),
+        Err(_) => humantime::parse_duration(word).map_err(|_| no_time())?,
     };
-    time.map(|time| Some(time).filter(|time| !time.is_zero()))
-        .ok_or_else(|| format!("{word:?} is neither \"off\" nor a time, like \"500ms\", \"30s\" or \"2m\""))
+    u64::try_from(time.as_nanos()).map_err(|_| too_long())?;
+    Ok(Some(time).filter(|time| !time.is_zero()))
+}
+
+/// Whether it is automatic. A time is for a single handle to choose.
+pub(crate) fn patience(word: &str) -> Result<bool, String> {
+    match word {
+        "auto" | "off" => Ok(word == "auto"),
+        _ => Err(format!("{word:?} is neither \"auto\" nor \"off\"")),
+    }
 }
 
 pub(crate) fn segment_name(word: &str) -> Result<String, String> {
