@@ -8,7 +8,8 @@ verify() {
         systemd-analyze verify --recursive-errors=no "${@:2}" "$work/gmed.service"
 }
 
-both_units_are_valid() {
+the_units_are_valid() {
+    verify "$work/package/lib/systemd/system/gme-segment.service"
     verify "$work/package/lib/systemd/system/gmed.service"
     verify "$work/package/usr/lib/systemd/user/gmed.service" --user
 }
@@ -50,7 +51,7 @@ manuals_and_completions_know_the_flags() {
 }
 
 units() {
-    check both_units_are_valid
+    check the_units_are_valid
     check a_misspelled_unit_would_be_noticed
     check the_exposure_is_at_most_2
     check the_library_has_a_soname_and_its_headers

@@ -6,7 +6,7 @@ source ./checks.sh
 SEAT_BYTES=896
 
 the_package_installs_and_starts_the_service() {
-    dpkg --install gme.deb
+    dpkg --install gme.deb libgme-shm1.deb
     same "$(systemctl is-active gmed) $(systemctl is-enabled gmed)" "active enabled"
     same "$(stat -c '%U:%G %a' /dev/shm/gme.system)" "gme:gme 660"
 }
@@ -55,6 +55,6 @@ recreate_on() {
 
 doctor_finds_nothing_wrong() {
     same "$(gmectl doctor --json | jq -c '[.findings[] | select(.level != "ok")]')" "[]"
-    same "$(gmectl doctor --json | jq -c '[.arenas[] | (.pages | keys) == ["\(.node)"]]')" "[true,true]"
+    same "$(gmectl doctor --json | jq -c '[.arenas[] | (.pages | keys) == ["\(.node)"]] | unique')" "[true]"
     same "$(journalctl --quiet --identifier gmed --priority warning)" ""
 }

@@ -86,6 +86,21 @@ a_restart_under_load_loses_nothing() {
     survives systemctl restart gmed
 }
 
+a_client_that_removes_its_ipc_leaves_the_segment() {
+    local inode setting
+    inode=$(stat -c %i /dev/shm/gme.system)
+    for setting in DynamicUser=yes RemoveIPC=yes; do
+        systemd-run --wait --uid "$([[ $setting == Dynamic* ]] && echo passing || echo gme)" --gid gme -p "$setting" \
+            gmectl run printer true
+        systemctl restart gmed
+        same "$(stat -c %i /dev/shm/gme.system)" "$inode"
+    done
+    # The same steps do delete the file of a group that no unit keeps.
+    install -m 660 -g outsider /dev/null /dev/shm/unkept
+    systemd-run --wait --gid outsider -p RemoveIPC=yes true
+    eventually test ! -e /dev/shm/unkept
+}
+
 an_upgrade_under_load_loses_nothing() {
     dpkg-deb --raw-extract gme.deb /tmp/newer
     sed -i 's/^Version: .*/&+1/' /tmp/newer/DEBIAN/control
@@ -185,6 +200,7 @@ check the_package_installs_and_starts_the_service
 check two_members_exclude_each_other
 check an_outsider_is_refused_and_told_the_group
 check a_restart_under_load_loses_nothing
+check a_client_that_removes_its_ipc_leaves_the_segment
 check an_upgrade_under_load_loses_nothing
 check a_watchdog_kill_under_load_loses_nothing
 check the_journal_gets_a_death_as_a_warning
