@@ -5,9 +5,9 @@ use std::os::unix::fs::{FileExt, PermissionsExt, symlink};
 use std::path::PathBuf;
 
 use gme_shm::Client;
-use gme_shm::admin::{Capacity, Draft};
+use gme_shm::admin::{Capacity, Draft, Scratch};
 use gme_tests::isolate::{self, with_private_shm};
-use gme_tests::{Fork, seccomp, wait_for_queue};
+use gme_tests::{Fork, Puppet, seccomp, wait_for_queue};
 use nix::mount::{MsFlags, mount};
 
 use crate::support::{Flag, LOCK, assert_fails};
@@ -144,6 +144,16 @@ fn an_unknown_layout_or_a_damaged_file() {
             assert_fails(connect_after(&|file| file.set_len(length)), &["damaged", "short", "remove it"]);
         }
     });
+}
+
+#[test]
+fn a_full_segment_names_who_fills_it() {
+    let segment = Scratch::new(Capacity { locks: 1, seats: 2 }).unwrap();
+    let (hog, client) = (Puppet::open(segment.name(), LOCK), segment.connect().unwrap());
+    let who = format!("pid {} (gme-puppet) has 1 handle", hog.pid());
+    assert_fails(client.open("another"), &["all 1 locks", &who]);
+    let _last = client.open(LOCK).unwrap();
+    assert_fails(client.open(LOCK), &["all 2 seats", &who]);
 }
 
 #[test]

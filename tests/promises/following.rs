@@ -86,6 +86,22 @@ fn a_waiter_follows_and_is_told_of_a_death_in_the_old_file() {
 }
 
 #[test]
+fn marks_pass_to_the_next_file_once_with_or_without_their_slots() {
+    let (folder, names) = (Folder::new(), ["a", "b", "c"]);
+    let segment = folder.name("locks");
+    assert!(Draft::new(&segment, Capacity { locks: 1, seats: 4 }, None).unwrap().publish().unwrap());
+    let old = Client::connect_to(&segment).unwrap();
+    names.iter().for_each(|name| old.open(name).unwrap().exclusive().unwrap().abandon());
+    fs::remove_file(&segment).unwrap();
+    let new = Client::connect_to(&segment).unwrap();
+    for name in names {
+        assert!(enters_at_once(&segment, name));
+        new.open(name).unwrap().exclusive().unwrap().mark_consistent();
+        assert!(!old.open(name).unwrap().exclusive().unwrap().holder_died());
+    }
+}
+
+#[test]
 fn a_holder_that_has_closed_every_descriptor_is_found() {
     isolate::alone(|| {
         let (folder, holds) = (Folder::new(), Flag::new());

@@ -130,7 +130,7 @@ impl Client {
     /// A seat in the file in which `lock` may be used; `None` while there is none, but one is to be expected.
     pub(super) fn seat(&self, lock: &str, is_polling: bool) -> Result<Option<Handle>> {
         let open = |at: &Arc<Attachment>| {
-            Handle::open(at, lock).map_err(|error| error.naming_occupants(|| String::new()))
+            Handle::open(at, lock).map_err(|error| error.naming_occupants(|| at.occupancy().to_string()))
         };
         for _ in 0..ATTEMPTS {
             let opened = match self.succession_unless_simple() {

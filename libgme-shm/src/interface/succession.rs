@@ -146,6 +146,7 @@ impl Succession {
 /// Moves holder-died marks out of a retired file, as a daemon would. Two who do it at once may set a mark twice.
 fn pass_marks(from: &Attachment, to: &Arc<Attachment>, only: Option<&str>) {
     sweep(from);
+    to.take_archive_of(from);
     for old in from.slots().filter_map(|(id, _)| from.lock(id)).filter(|lock| lock.holder_died()) {
         let name = old.name.read();
         // The seat keeps the lock's slot meanwhile.

@@ -74,6 +74,10 @@ impl NameClaim {
     }
 }
 
+pub(super) fn has_daemon(name: &str) -> bool {
+    NameClaim::new(name).is_ok_and(|claim| claim.is_held_by_another())
+}
+
 /// This process's word that it uses a file. All its clients of that file share one, and so one descriptor.
 pub(super) struct Announcement {
     directory: Descriptor,

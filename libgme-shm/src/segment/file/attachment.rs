@@ -1,21 +1,17 @@
 //! One client's connection to a segment: the mapping, its own proof of life, and its means to ask about others'.
 
-use std::fs::File;
 use std::io;
 use std::ops::Deref;
-use std::path::Path;
 use std::sync::Arc;
 
-use memmap2::{MmapOptions, MmapRaw};
+use memmap2::MmapOptions;
 
 use super::announcement::Announcement;
-use super::location::Location;
-use super::trust;
 use crate::error::{Error, Retirement};
 use crate::segment::format::layout::{self, BELLS};
-use crate::segment::format::words::{CLIENT_MASK, ClientId};
+use crate::segment::format::words::ClientId;
 use crate::segment::{Capacity, Segment, Shape};
-use crate::sys::descriptor::{Inode, inode};
+use crate::sys::descriptor::Inode;
 use crate::sys::identity::Identity;
 use crate::sys::presence::{Probe, Token};
 use crate::sys::word::Word;
@@ -46,68 +42,28 @@ impl Deref for Attachment {
     }
 }
 
-fn new_id(segment: &Segment) -> ClientId {
-    segment.header().clients.add(1) % CLIENT_MASK + 1
-}
-
-fn map(file: &File, path: &Path) -> Result<Arc<Segment>, Error> {
-    let map = MmapRaw::map_raw(file).map_err(|cause| Error::system(format!("map {path:?}"), cause))?;
-    Ok(Arc::new(Segment::new(map).map_err(|flaw| flaw.of(path))?))
-}
-
-fn registration_failed(name: &str, path: &Path, cause: io::Error) -> Error {
-    match cause.kind() {
-        io::ErrorKind::NotFound => Error::NoSegment { name: name.into() },
-        io::ErrorKind::Unsupported => Error::Unsupported {
-            path: path.into(),
-            reason: "a record lock on it does not last while it is mapped, so a holder would pass for dead; \
-                     put the segment on a tmpfs"
-                .into(),
-        },
-        _ => Error::system(format!("register as a client of {path:?}"), cause),
-    }
-}
-
 impl Attachment {
-    /// Attaches to an existing segment, retired or not, without announcing it.
-    pub fn open(name: &str) -> Result<Self, Error> {
-        Self::open_at(&Location::of(name)?, false)
-    }
-
-    pub(super) fn open_at(location: &Location, announce: bool) -> Result<Self, Error> {
-        let (Location { name, path }, (file, metadata)) = (location, trust::open(location)?);
-        let failed = |cause| registration_failed(name, path, cause);
-        let segment = map(&file, path)?;
-        let directory = inode(&location.directory().metadata().map_err(failed)?);
-        // Invariant 2: the probe finds the file under its name after this.
-        let announcement = announce.then(|| Announcement::new(location, directory, inode(&metadata)));
-        let announcement = announcement.transpose().map_err(failed)?.flatten();
-        let probe = Probe::new(path.clone(), Some(directory)).map_err(failed)?;
-        if probe.inode() != inode(&metadata) {
-            return Err(failed(io::ErrorKind::NotFound.into()));
-        }
-        Ok(Self { announcement, ..Self::register(name, segment, probe)? })
-    }
-
-    /// Attaches to a file that has no name, or has lost it, through a `link` in `/proc`. It never counts as deleted.
-    pub fn open_nameless(name: &str, link: &Path) -> Result<Self, Error> {
-        let failed = |cause| registration_failed(name, link, cause);
-        let probe = Probe::new(link.into(), None).map_err(failed)?;
-        let segment = map(&probe.reopen().map_err(failed)?, link)?;
-        Self::register(name, segment, probe)
-    }
-
-    fn register(name: &str, segment: Arc<Segment>, probe: Probe) -> Result<Self, Error> {
-        let id = new_id(&segment);
-        let token = Token::new(&probe, libc::F_RDLCK, id)
-            .map_err(|cause| registration_failed(name, &probe.path, cause))?;
-        Ok(Self { identity: Identity::current(), probe: Some(probe), ..Self::new(name, segment, id, token) })
+    /// Invariant 1.
+    pub(super) fn register(
+        name: &str,
+        segment: Arc<Segment>,
+        probe: Probe,
+        announcement: Option<Arc<Announcement>>,
+    ) -> io::Result<Self> {
+        let id = segment.new_client_id();
+        let token = Token::new(&probe, libc::F_RDLCK, id)?;
+        Ok(Self {
+            identity: Identity::current(),
+            probe: Some(probe),
+            announcement,
+            ..Self::new(name, segment, id, token)
+        })
     }
 
     /// Attaches to memory that no other process can reach.
     pub fn unseen(name: &str, segment: Arc<Segment>) -> Result<Self, Error> {
         let token = Token::unseen().map_err(|source| Error::system("map a page".into(), source))?;
-        let id = new_id(&segment);
+        let id = segment.new_client_id();
         Ok(Self::new(name, segment, id, token))
     }
 

@@ -12,6 +12,7 @@ mod connecting;
 mod creation;
 mod location;
 mod predecessors;
+mod renewal;
 mod trust;
 
 pub(crate) use announcement::NameClaim;

@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 
 use nix::sys::stat::{major, minor};
 
-use super::announcement::{announced_files, short};
+use super::announcement::{announced_files, has_daemon, short};
 use super::attachment::Attachment;
 use super::location::Location;
 use super::trust::distrust;
@@ -19,6 +19,7 @@ use crate::sys::descriptor::{Inode, inode};
 
 /// The values of the header's `succession`.
 const MADE_BY_FIRST_VERSION: u64 = 0;
+const UNSETTLED: u64 = 1;
 const SETTLED: u64 = 2;
 
 #[derive(Default)]
@@ -38,9 +39,13 @@ impl Attachment {
         self.header().succession.store(SETTLED);
     }
 
+    pub(super) fn unsettle(&self) {
+        self.header().succession.store(UNSETTLED);
+    }
+
     /// Whether its maker saw to the earlier files without saying so, as a daemon of version 0.1.0 does.
     pub fn is_settled_by_daemon(&self) -> bool {
-        self.header().succession.load() == MADE_BY_FIRST_VERSION && super::connecting::has_daemon(&self.name)
+        self.header().succession.load() == MADE_BY_FIRST_VERSION && has_daemon(&self.name)
     }
 }
 

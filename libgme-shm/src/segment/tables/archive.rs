@@ -58,6 +58,14 @@ impl Segment {
         self.all_archived().inspect(Archived::remove).count()
     }
 
+    /// Moves the archive of a retired segment into this one's.
+    pub fn take_archive_of(&self, retired: &Self) {
+        for archived in retired.all_archived() {
+            archived.mark.hash().and_then(|hash| self.archive(hash, || true));
+            archived.remove();
+        }
+    }
+
     /// Oldest first.
     pub(super) fn archived_hashes(&self) -> Vec<u64> {
         let mut marks: Vec<_> = self.all_archived().map(|archived| archived.mark).collect();
