@@ -4,7 +4,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::run::script;
 use crate::segment::Segment;
-use crate::{completions, demo, doctor, exit, man, metrics, run, set, status, top};
+use crate::{clear, completions, demo, doctor, exit, man, metrics, run, set, status, top};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -25,7 +25,9 @@ pub struct Cli {
     pub command: Command,
 }
 
+// Only the options of the subcommand that is called are built.
 #[derive(Subcommand)]
+#[command(defer = true)]
 pub enum Command {
     /// Run a command under a lock
     ///
@@ -57,6 +59,10 @@ pub enum Command {
     ///
     /// A setting lasts as long as the segment, also while the lock is idle.
     Set(set::Args),
+    /// Clear the mark that a dead holder left on a lock
+    ///
+    /// It neither takes the lock nor waits. A lock that has no mark is not an error.
+    Clear(clear::Args),
     /// Watch real processes take turns, and one be killed, on a scratch segment
     #[command(before_help = demo::EXAMPLES)]
     Demo,
@@ -73,6 +79,7 @@ pub fn dispatch(Cli { segment, command }: Cli) -> exit::Outcome {
         Command::Acquire(args) => script::acquire(&segment, &args),
         Command::Release(args) => script::release(&segment.name()?, &args),
         Command::Set(args) => set::run(&segment.name()?, &args),
+        Command::Clear(args) => clear::run(&segment.name()?, &args),
         Command::Demo => demo::run(),
         Command::Status(args) => status::run(&segment.name()?, &args),
         Command::Top(args) => top::run(&segment.name()?, &args),

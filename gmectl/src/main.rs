@@ -5,6 +5,7 @@
 
 #![forbid(unsafe_code)]
 
+mod clear;
 mod cli;
 mod completions;
 mod demo;

@@ -35,6 +35,13 @@ pub struct Args {
     #[arg(long, value_name = "on|off", hide_possible_values = true)]
     #[arg(value_parser = PossibleValuesParser::new(["on", "off"]).map(|value| value == "on"))]
     open_sessions: Option<bool>,
+
+    /// Let a running process pass sleeping waiters for a moment, which is faster when many take short turns
+    ///
+    /// The default, off, is strict arrival order.
+    #[arg(long, value_name = "auto|off", hide_possible_values = true)]
+    #[arg(value_parser = PossibleValuesParser::new(["auto", "off"]).map(|value| value == "auto"))]
+    patience: Option<bool>,
 }
 
 fn parse_window(text: &str) -> Result<Duration, String> {
@@ -44,7 +51,7 @@ fn parse_window(text: &str) -> Result<Duration, String> {
 pub fn run(segment: &str, args: &Args) -> Outcome {
     let name = gme_shm::check_lock_name(args.lock.as_bytes())?;
     let client = Client::connect_to(segment)?;
-    if args.batch.is_none() && args.open_sessions.is_none() {
+    if args.batch.is_none() && args.open_sessions.is_none() && args.patience.is_none() {
         return show(&client, name);
     }
     let lock = client.open_raw(name)?;
@@ -54,13 +61,19 @@ pub fn run(segment: &str, args: &Args) -> Outcome {
     if let Some(enabled) = args.open_sessions {
         lock.set_open_sessions(enabled)?;
     }
+    if let Some(enabled) = args.patience {
+        lock.set_lock_auto_patience(enabled)?;
+    }
     Ok(ExitCode::SUCCESS)
 }
 
 fn show(client: &Client, name: &str) -> Outcome {
     let status = client.snapshot_of(name)?.locks.pop();
-    let (batch, may_open) = status.map_or((None, true), |lock| (lock.batch, lock.may_open));
+    let (batch, may_open) = status.as_ref().map_or((None, true), |lock| (lock.batch, lock.may_open));
     let batch = batch.map_or("off".into(), |window| humantime::format_duration(window).to_string());
     writeln!(io::stdout(), "batch          {batch}\nopen-sessions  {}", if may_open { "on" } else { "off" })?;
+    if status.is_some_and(|lock| lock.auto_patience) {
+        writeln!(io::stdout(), "patience       auto")?;
+    }
     Ok(ExitCode::SUCCESS)
 }

@@ -45,6 +45,21 @@ fn batching_is_set_shown_and_turned_off() {
 }
 
 #[test]
+fn automatic_patience_is_set_for_a_lock_or_a_run() {
+    let stage = Stage::new();
+    let set = |options: &[&str]| Process::run(stage.gmectl(&["set", "L"]).args(options));
+    assert_ended(&set(&["--patience", "auto"]), 0, "");
+    assert!(set(&[]).stdout.ends_with("patience       auto\n"));
+    assert_ended(&set(&["--patience", "off"]), 0, "");
+    assert!(!set(&[]).stdout.contains("patience"));
+    assert_refused(&set(&["--patience", "1s"]), 64, "auto");
+    let (mut holder, _) = stage.start("", HOLD);
+    let mut waiter = stage.enqueue(&mut stage.command("--patience auto", "echo in"));
+    holder.finish();
+    assert_ended(&waiter.finish(), 0, "in\n");
+}
+
+#[test]
 fn a_setup_runs_on_a_switch_or_after_a_death() {
     let stage = Stage::new();
     let setup = "echo $GME_PREVIOUS_SESSION to $GME_SESSION $GME_HOLDER_DIED";

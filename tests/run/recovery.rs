@@ -1,4 +1,4 @@
-//! `--recover`.
+//! `--recover` and `clear`.
 
 use gme_tests::Process;
 use nix::sys::signal::Signal::SIGKILL;
@@ -42,4 +42,21 @@ fn one_member_recovers_alone_and_the_next_tries_if_it_fails_or_dies() {
     assert!(succeeding.finish().stdout.ends_with("\njob\n"));
     assert_ended(&last.finish(), 0, "job\n");
     assert!(!stage.holder_died());
+}
+
+#[test]
+fn clear_takes_names_or_all_and_waits_for_nobody() {
+    let stage = Stage::new();
+    let gmectl = |line: &[&str]| Process::run(&mut stage.gmectl(line));
+    for lock in ["L", "M", "N", "O"] {
+        assert_ended(&gmectl(&["run", lock, "-c", "kill -KILL $$"]), 137, "");
+    }
+    let _holder = stage.start("", HOLD);
+    assert_refused(&gmectl(&["clear", "L", ""]), 64, "empty");
+    assert_refused(&gmectl(&["clear", "L", "--all"]), 64, "cannot be used with");
+    assert_refused(&gmectl(&["clear"]), 64, "<LOCK>");
+    assert!(stage.holder_died());
+    assert_refused(&gmectl(&["clear", "L", "unknown", "M"]), 0, r#""unknown" had no mark"#);
+    assert!(!stage.holder_died());
+    assert_ended(&gmectl(&["clear", "--all"]), 0, "cleared 2 marks\n");
 }

@@ -76,7 +76,7 @@ fn completions_know_the_options() {
 
 #[test]
 fn each_help_starts_with_examples() {
-    for subcommand in ["help", "run", "acquire", "release", "set", "completions"] {
+    for subcommand in ["help", "run", "acquire", "release", "set", "clear", "completions"] {
         let words = if subcommand == "help" { vec!["--help"] } else { vec![subcommand, "--help"] };
         assert!(Process::run(&mut gmectl(&words)).stdout.starts_with("Examples:\n  "), "{subcommand}");
     }

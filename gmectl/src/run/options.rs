@@ -68,13 +68,23 @@ pub struct Options {
     #[arg(long, value_name = "STRING", value_hint = ValueHint::CommandString)]
     pub recover: Option<OsString>,
 
-    /// Stay out of the queue for TIME, taking the lock only if it is free; then queue
-    #[arg(long, value_name = "TIME", value_parser = time::parse, allow_hyphen_values = true)]
-    pub patience: Option<Duration>,
+    /// Stay out of the queue for TIME, taking the lock only if it is free; then queue. auto needs no number
+    #[arg(long, value_name = "TIME|auto", value_parser = parse_patience, allow_hyphen_values = true)]
+    pub patience: Option<Patience>,
 
     /// Say on stderr how long getting the lock took, or who has it
     #[arg(long)]
     pub verbose: bool,
+}
+
+#[derive(Clone, Copy)]
+pub enum Patience {
+    Auto,
+    For(Duration),
+}
+
+fn parse_patience(text: &str) -> Result<Patience, String> {
+    if text == "auto" { Ok(Patience::Auto) } else { time::parse(text).map(Patience::For) }
 }
 
 fn parse_positive(text: &str) -> Result<u32, String> {

@@ -9,7 +9,7 @@ use gme_shm::command::{Agent, Signals};
 use gme_shm::{Client, Error, Request, pool};
 
 use super::hold::Hold;
-use super::options::Options;
+use super::options::{Options, Patience};
 use crate::exit::Outcome;
 use crate::interrupt;
 use crate::output::note;
@@ -99,7 +99,11 @@ impl<'a> Plan<'a> {
             Some(items) => Hold::Pool(client.open_raw_pool(self.name, items)?, self.count()),
             None => {
                 let mut lock = client.open_raw(self.name)?;
-                lock.set_patience(self.options.patience.unwrap_or_default());
+                match self.options.patience {
+                    Some(Patience::Auto) => lock.set_auto_patience(),
+                    Some(Patience::For(time)) => lock.set_patience(time),
+                    None => {}
+                }
                 Hold::Lock(lock)
             }
         };
