@@ -1,6 +1,6 @@
 //! Looking at a segment, for the subcommands that only look.
 
-use gme_shm::status::{Deadlock, Snapshot};
+use gme_shm::status::{Crowding, Deadlock, Snapshot};
 use gme_shm::{Client, Error};
 
 /// A segment at one moment.
@@ -9,6 +9,7 @@ pub struct Look {
     pub deadlocks: Vec<Deadlock>,
     /// The names of the locks that are in a convoy.
     pub convoys: Vec<String>,
+    pub crowding: Option<Crowding>,
 }
 
 /// Follows whichever segment has a name. It creates none.
@@ -27,14 +28,15 @@ impl<'a> Watch<'a> {
         let client = match self.client.take().map_or_else(|| Client::inspect(self.segment), Ok) {
             Err(missing @ Error::NoSegment { .. }) => {
                 let snapshot = Snapshot::before_creation(self.segment).ok_or(missing)?;
-                return Ok(Look { snapshot, deadlocks: Vec::new(), convoys: Vec::new() });
+                return Ok(Look { snapshot, deadlocks: Vec::new(), convoys: Vec::new(), crowding: None });
             }
             client => client?,
         };
         let snapshot = client.snapshot();
         let (deadlocks, convoys) = (client.deadlocks(&snapshot), client.convoys(&snapshot));
+        let crowding = client.crowding(&snapshot);
         self.client = snapshot.retired.is_none().then_some(client);
-        Ok(Look { snapshot, deadlocks, convoys })
+        Ok(Look { snapshot, deadlocks, convoys, crowding })
     }
 
     /// Whether a live process holds `lock`.

@@ -8,7 +8,7 @@ use gme_tests::{Daemon, Process, Puppet, SegmentName, built, isolate, scratch};
 use nix::mount::{MsFlags, mount};
 use serde_json::Value;
 
-use crate::{gmectl, show};
+use crate::{gmectl, show, status};
 
 fn diagnose(segment: &str) -> Value {
     let output = Process::run(&mut gmectl(segment, &["doctor", "--json"]));
@@ -74,12 +74,31 @@ fn a_bad_mode_version_or_header_is_named() {
 
 #[test]
 fn a_nearly_full_segment_and_a_death_are_warnings() {
-    let segment = Scratch::new(Capacity { locks: 4, seats: 1 }).unwrap();
-    assert_finds(segment.name(), "capacity", "ok", "0 of 1 seats");
+    let segment = Scratch::new(Capacity { locks: 4, seats: 10 }).unwrap();
+    assert_finds(segment.name(), "capacity", "ok", "0 of 10 seats");
+    let client = segment.connect().unwrap();
+    let _handles = [(); 8].map(|()| client.open("other").unwrap());
     let mut holder = Puppet::holding(segment.name(), "lock", "a");
     assert_finds(segment.name(), "capacity", "warning", "gmed --seats");
     holder.kill();
     assert_finds(segment.name(), "locks", "warning", "a holder of lock died");
+}
+
+#[test]
+fn a_full_segment_is_a_fault_that_names_who_fills_it_unless_that_is_dead() {
+    for (what, capacity) in
+        [("locks", Capacity { locks: 1, seats: 4 }), ("seats", Capacity { locks: 4, seats: 1 })]
+    {
+        let segment = Scratch::new(capacity).unwrap();
+        let mut holder = Puppet::holding(segment.name(), "lock", "a");
+        let who = format!("pid {} (gme-puppet) has 1 handle", holder.pid());
+        assert_finds(segment.name(), "capacity", "fault", &who);
+        assert!(show(segment.name(), &["status"]).contains(&format!("is full, with 1/1 {what}: {who}")));
+        assert_eq!(status(segment.name())["crowding"]["occupants"][0]["pid"], holder.pid());
+        holder.kill();
+        assert_eq!(diagnose(segment.name())["healthy"], true);
+        assert!(!show(segment.name(), &["status"]).contains("full"));
+    }
 }
 
 #[test]

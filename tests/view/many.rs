@@ -96,6 +96,32 @@ fn a_thousand_marks_take_a_few_lines() {
 }
 
 #[test]
+fn marks_without_a_slot_are_counted_and_found_by_name() {
+    let segment = scratch();
+    let (name, client) = (segment.name(), segment.connect().unwrap());
+    let jobs = 40_000;
+    (0..jobs).for_each(|job| request(&client, &format!("job{job}"), Request::exclusive()).abandon().unwrap());
+
+    let report = status(name);
+    let [remembered, forgotten] = ["remembered", "forgotten"].map(|it| report["marks"][it].as_u64().unwrap());
+    let listed = column(&report["locks"], "name");
+    assert!(
+        forgotten > 0 && remembered + forgotten + listed.as_array().unwrap().len() as u64 == jobs,
+        "{report:#}"
+    );
+    for subcommand in ["status", "doctor"] {
+        assert!(show(name, &[subcommand]).contains(&format!("{remembered} more marks remembered")));
+    }
+    assert!(
+        show(name, &["metrics"])
+            .contains(&format!("gme_marks_forgotten_total{{segment=\"{name}\"}} {forgotten}\n"))
+    );
+    let mut latest = (0..jobs).rev().map(|job| format!("job{job}"));
+    let unlisted = latest.find(|job| !listed.as_array().unwrap().contains(&json!(job))).unwrap();
+    assert!(show(name, &["status", &unlisted]).contains("a holder died"));
+}
+
+#[test]
 fn a_convoy_is_named_with_its_cure_and_a_long_queue_is_not() {
     let (segment, _requests) = crowd();
     let (name, client, done) = (segment.name(), segment.connect().unwrap(), AtomicBool::new(false));

@@ -7,6 +7,8 @@ use crate::status::words;
 pub fn check(report: &Report) -> Vec<Finding> {
     let mut findings: Vec<_> = report.deadlocks.iter().map(deadlock).collect();
     findings.extend(report.locks.iter().flat_map(lock));
+    let cure = "if jobs make up a lock name each, drop their marks now and then with gmectl clear --all";
+    findings.extend(report.unlisted_marks().map(|marks| Check::Locks.warning(marks, cure)));
     if findings.is_empty() && report.exists {
         findings.push(Check::Locks.ok("no cycle of waiters, stopped holder, convoy or holder-died mark"));
     }
@@ -36,7 +38,7 @@ fn lock(lock: &Lock) -> Vec<Finding> {
         );
     }
     if lock.holder_died {
-        let cure = "check what it guards; a gmectl run on it whose command exits 0 clears the mark";
+        let cure = "repair what it guards with gmectl run --recover, or drop the mark with gmectl clear LOCK";
         findings.push(Check::Locks.warning(format!("a holder of {name} died"), cure));
     }
     if lock.convoy {

@@ -44,7 +44,7 @@ pub fn check(report: &Report, path: &Path) -> Vec<Finding> {
             Check::Segment.fault(why, "start gmed, which replaces it once its holders have finished")
         }
     };
-    let capacity = [capacity("locks", report.capacity.locks), capacity("seats", report.capacity.seats)];
+    let capacity = capacity(report);
     [segment, versions(report), daemon(report)].into_iter().chain(permissions(path)).chain(capacity).collect()
 }
 
@@ -74,12 +74,21 @@ fn versions(report: &Report) -> Finding {
     ))
 }
 
-fn capacity(what: &str, Usage { used, total }: Usage) -> Finding {
-    let facts = format!("{used} of {total} {what} in use");
-    if u64::from(used) * 10 < u64::from(total) * 9 {
-        return Check::Capacity.ok(facts);
-    }
-    Check::Capacity.warning(facts, format!("raise the limit with gmed --{what}, or in gmed.toml"))
+fn capacity(report: &Report) -> [Finding; 2] {
+    let crowding = report.crowding.as_ref();
+    crowding.map_or(&report.capacity, |crowding| &crowding.kept).parts().map(
+        |(what, Usage { used, total })| {
+            let facts = format!("{used} of {total} {what} in use");
+            let Some(crowding) = crowding.filter(|_| u64::from(used) * 10 >= u64::from(total) * 9) else {
+                return Check::Capacity.ok(facts);
+            };
+            let finding = if used < total { Check::warning } else { Check::fault };
+            let cure = format!(
+                "have those programs close handles, or raise the limit with gmed --{what} or in gmed.toml"
+            );
+            finding(Check::Capacity, format!("{facts}: {}", crowding.who), cure)
+        },
+    )
 }
 
 fn daemon(report: &Report) -> Finding {

@@ -3,11 +3,14 @@
 use std::cell::RefCell;
 use std::collections::HashMap;
 
+use gme_shm::admin;
 use gme_shm::status::{self, Host, LockStatus, PoolStatus, PoolWaiter};
 use nix::unistd::User;
 
 use super::pool;
-use super::report::{Arena, Capacity, Counters, Deadlock, Lock, Party, Process, Report, Step, Usage};
+use super::report::{
+    Arena, Capacity, Counters, Crowding, Deadlock, Lock, Marks, Occupant, Party, Process, Report, Step, Usage,
+};
 use crate::watch::Look;
 
 /// What the machine says of processes and users, each asked for once.
@@ -26,12 +29,21 @@ impl Surroundings {
 }
 
 impl From<&Look> for Report {
-    fn from(Look { snapshot, deadlocks, convoys }: &Look) -> Self {
+    fn from(Look { snapshot, deadlocks, convoys, crowding }: &Look) -> Self {
         let host = Surroundings::default();
         let arena = |arena: &status::Arena| Arena {
             node: arena.node,
             bound: arena.bound,
             seats: Usage { used: arena.used, total: arena.seats },
+        };
+        let usage = |used: admin::Capacity| Capacity {
+            locks: Usage { used: used.locks, total: snapshot.capacity.locks },
+            seats: Usage { used: used.seats, total: snapshot.capacity.seats },
+        };
+        let occupant = |it: &admin::Occupant| Occupant {
+            process: Process::new(&it.process, &host),
+            seats: it.seats,
+            locks: it.locks,
         };
         let ordinary = snapshot.locks.iter().filter(|lock| !lock.is_pool_queue());
         let locks: Vec<_> = ordinary.map(|lock| Lock::new(lock, convoys, &host)).collect();
@@ -49,10 +61,13 @@ impl From<&Look> for Report {
             bytes: snapshot.bytes,
             retired: snapshot.retired.map(|why| why.to_string()),
             daemon: snapshot.daemon.as_ref().map(|daemon| Process::new(daemon, &host)),
-            capacity: Capacity {
-                locks: Usage { used: snapshot.used.locks, total: snapshot.capacity.locks },
-                seats: Usage { used: snapshot.used.seats, total: snapshot.capacity.seats },
-            },
+            capacity: usage(snapshot.used),
+            crowding: crowding.as_ref().map(|crowding| Crowding {
+                kept: usage(crowding.kept),
+                occupants: crowding.occupancy.occupants.iter().map(occupant).collect(),
+                who: crowding.occupancy.to_string(),
+            }),
+            marks: Marks { remembered: snapshot.marks.remembered, forgotten: snapshot.marks.forgotten },
             arenas: snapshot.arenas.iter().map(arena).collect(),
             counters: snapshot.totals.into(),
             pools: snapshot.pools().iter().map(pool).collect(),

@@ -68,7 +68,13 @@ pub fn run(segment: &str, args: &Args) -> Outcome {
     if let Some(name) = only.filter(|_| args.quiet) {
         return Ok(if watch.is_held(name)? { ExitCode::SUCCESS } else { ExitCode::FAILURE });
     }
-    let mut report = Report::from(&watch.look()?);
+    let mut look = watch.look()?;
+    if let Some((name, client)) = only.zip(watch.client()) {
+        // A mark whose lock has no slot is found only by its name.
+        look.snapshot.locks.retain(|lock| lock.name != name);
+        look.snapshot.locks.extend(client.snapshot_of(name)?.locks);
+    }
+    let mut report = Report::from(&look);
     report
         .keep(|name| only.is_none_or(|only| only == name) && args.pattern.iter().all(|it| it.matches(name)));
     let mut out = BufWriter::new(io::stdout().lock());

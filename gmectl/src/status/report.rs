@@ -14,6 +14,8 @@ pub struct Report {
     pub retired: Option<String>,
     pub daemon: Option<Process>,
     pub capacity: Capacity,
+    pub crowding: Option<Crowding>,
+    pub marks: Marks,
     pub arenas: Vec<Arena>,
     pub counters: Counters,
     pub locks: Vec<Lock>,
@@ -25,6 +27,32 @@ pub struct Report {
 pub struct Capacity {
     pub locks: Usage,
     pub seats: Usage,
+}
+
+/// Of a segment that is full, or nearly.
+#[derive(Serialize)]
+pub struct Crowding {
+    /// Without what closed handles and dead processes have left behind.
+    #[serde(flatten)]
+    pub kept: Capacity,
+    pub occupants: Vec<Occupant>,
+    /// The largest of them, in words.
+    #[serde(skip)]
+    pub who: String,
+}
+
+#[derive(Serialize)]
+pub struct Occupant {
+    #[serde(flatten)]
+    pub process: Process,
+    pub seats: u32,
+    pub locks: u32,
+}
+
+#[derive(Serialize)]
+pub struct Marks {
+    pub remembered: u64,
+    pub forgotten: u64,
 }
 
 #[derive(Clone, Copy, Serialize)]
@@ -145,6 +173,13 @@ fn reason<S: Serializer>(reason: &Option<Reason>, serializer: S) -> Result<S::Ok
         _ => "other",
     };
     reason.map(name).serialize(serializer)
+}
+
+impl Capacity {
+    /// Each with its name, which is also that of gmed's option.
+    pub fn parts(&self) -> [(&'static str, Usage); 2] {
+        [("locks", self.locks), ("seats", self.seats)]
+    }
 }
 
 impl Report {

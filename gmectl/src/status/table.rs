@@ -135,6 +135,9 @@ impl Page<'_> {
             Wanted::Named(name) => self.paragraph(PLAIN, &format!("{}: free", words::name(name))),
             _ => self.paragraph(PLAIN, "no locks"),
         }
+        if let Some(marks) = self.report.unlisted_marks().filter(|_| !matches!(wanted, Wanted::Named(_))) {
+            self.say("", PLAIN, &marks);
+        }
         // Last, where a long queue does not scroll them away.
         for deadlock in &self.report.deadlocks {
             self.paragraph(ALARM, &format!("{}:", deadlock.headline()));

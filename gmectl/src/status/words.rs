@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use gme_shm::status::{Plain, Reason};
 
-use super::report::{Deadlock, Lock, Members, Party, Process, Report, Step, Usage};
+use super::report::{Deadlock, Lock, Marks, Members, Party, Process, Report, Step, Usage};
 
 const EXCLUSIVE: &str = "(exclusive)";
 /// The cure for a convoy.
@@ -61,7 +61,19 @@ impl Report {
 
     /// What is wrong with the segment as a whole.
     pub fn alarms(&self) -> impl Iterator<Item = String> {
-        self.retirement().into_iter()
+        let full = self.crowding.iter().flat_map(|crowding| {
+            let parts = crowding.kept.parts().into_iter().filter(|(_, usage)| usage.used >= usage.total);
+            parts.map(|(what, usage)| format!("the segment is full, with {usage} {what}: {}", crowding.who))
+        });
+        self.retirement().into_iter().chain(full)
+    }
+
+    /// The marks that no lock in the list shows.
+    pub fn unlisted_marks(&self) -> Option<String> {
+        let Marks { remembered, forgotten } = self.marks;
+        let remembered = count(remembered as usize, "more mark");
+        (self.marks.remembered > 0 || forgotten > 0)
+            .then(|| format!("{remembered} remembered, which status LOCK can find; {forgotten} forgotten"))
     }
 
     /// The warning for a segment that is out of service.

@@ -28,12 +28,14 @@ pub struct Metrics<'a> {
 /// A name without its prefix, the help text, and how to read the value.
 type Family<T> = (&'static str, &'static str, fn(&T) -> f64);
 
-const SEGMENT: [Family<Snapshot>; 7] = [
+const SEGMENT: [Family<Snapshot>; 9] = [
     ("daemon_up", "1 if gmed serves the segment.", |it| it.daemon.is_some().into()),
     ("segment_retired", "1 if the segment is out of service.", |it| it.retired.is_some().into()),
     ("segment_bytes", "The size of the segment.", |it| it.bytes as f64),
     ("locks_capacity", "Locks that the segment can hold.", |it| it.capacity.locks.into()),
-    ("locks_used", "Locks that are open, configured or marked.", |it| it.used.locks.into()),
+    ("locks_used", "Locks that are open or have a setting.", |it| it.used.locks.into()),
+    ("marks", "Locks with the holder-died mark.", |it| marks(it) as f64),
+    ("marks_forgotten_total", "Marks that there was no room to remember.", |it| it.marks.forgotten as f64),
     ("holders", "Requests inside.", |it| holders(it) as f64),
     ("waiters", "Queue depth.", |it| waiters(it) as f64),
 ];
@@ -118,6 +120,11 @@ impl Display for Metrics<'_> {
 /// Without the locks that only keep a pool's requests in order.
 fn ordinary(snapshot: &Snapshot) -> impl Iterator<Item = &LockStatus> {
     snapshot.locks.iter().filter(|lock| !lock.is_pool_queue())
+}
+
+fn marks(snapshot: &Snapshot) -> u64 {
+    ordinary(snapshot).filter(|lock| lock.holder_died && !lock.is_file_queue()).count() as u64
+        + snapshot.marks.remembered
 }
 
 fn holders(snapshot: &Snapshot) -> usize {

@@ -2,7 +2,9 @@
 //!
 //! The locks go on while it is taken, so a busy lock's picture may mix moments that are microseconds apart.
 
+mod census;
 mod convoy;
+mod crowding;
 mod deadlock;
 mod host;
 mod metrics;
@@ -13,6 +15,7 @@ mod text;
 
 use std::time::Duration;
 
+pub use self::crowding::Crowding;
 pub use self::deadlock::{Deadlock, Step};
 pub use self::host::Host;
 pub use self::metrics::Metrics;
@@ -45,14 +48,27 @@ pub struct Snapshot {
     pub daemon: Option<Process>,
     /// What it can hold.
     pub capacity: Capacity,
-    /// What could not be given to a newcomer without a repair: locks open or pinned, and seats taken.
+    /// What could not be given to a newcomer without a repair: locks open or with a setting, and seats taken.
     pub used: Capacity,
     /// One for each NUMA node.
     pub arenas: Vec<Arena>,
     /// Over all locks since the segment was made. These never fall.
     pub totals: Counters,
+    /// The holder-died marks that are not in `locks`.
+    pub marks: Marks,
     /// By name. A lock that nobody has open stays until its slot is needed.
     pub locks: Vec<LockStatus>,
+}
+
+/// The marks of idle locks that had to give up their slots. Only a hash of each name is kept, so a snapshot shows such
+/// a lock only if it is [asked for by name](crate::Client::snapshot_of).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Marks {
+    /// How many the next holder will still be told of. A snapshot of one lock does not count them.
+    pub remembered: u64,
+    /// How many have been pushed out by later ones.
+    pub forgotten: u64,
 }
 
 /// The seats on one NUMA node.

@@ -22,7 +22,7 @@ pub struct Placement {
 impl Capacity {
     /// The size that a segment of this capacity has on this machine.
     pub fn bytes(self) -> Result<usize> {
-        Shape::new(self, &numa::nodes_with_memory(), numa::page_size()).map(|shape| shape.bytes())
+        Shape::new(self, &numa::nodes_for_arenas(), numa::page_size()).map(|shape| shape.with_annex().bytes())
     }
 }
 

@@ -1,38 +1,19 @@
 //! Taking a [`Snapshot`]: loads and liveness probes, and no write.
 
-use std::collections::HashMap;
 use std::time::Duration;
 
-use super::{Arena, Counters, FILE_QUEUE, LockStatus, Party, Process, Reason, Snapshot, host};
+use super::census::Census;
+use super::{Arena, Counters, FILE_QUEUE, LockStatus, Marks, Party, Process, Reason, Snapshot, host};
 use crate::admin::Capacity;
 use crate::repair;
 use crate::repair::order::{self, Claim, Verdict};
 use crate::segment::file::is_made_by_clients;
 use crate::segment::format::layout::{Seat, Tally, VERSION};
-use crate::segment::format::words::{ClientId, Phase, SeatId, State, Terms};
+use crate::segment::format::words::{LockId, Phase, SeatId, State, Terms};
 use crate::segment::{Attachment, LockView, SeatList};
 
-/// Each probe walks the kernel's list of clients, so probing all would be quadratic. The rest pass for alive.
-const PROBES: usize = 512;
 /// How often a lock is read while repairs keep changing it.
 const READINGS: usize = 3;
-
-/// Remembers who is alive, within a budget of probes.
-struct Census<'a> {
-    at: &'a Attachment,
-    known: HashMap<ClientId, bool>,
-}
-
-impl Census<'_> {
-    /// Holders have a budget beyond the waiters', since it matters more to be right about them.
-    fn is_alive(&mut self, seat: &Seat, holds: bool) -> bool {
-        let owner = seat.owner.load();
-        if self.known.len() < PROBES << u8::from(holds) {
-            self.known.entry(owner.client()).or_insert_with(|| self.at.is_alive(owner.client()));
-        }
-        !owner.is_gone() && self.known.get(&owner.client()) != Some(&false)
-    }
-}
 
 impl Counters {
     fn add(&mut self, tally: &Tally, before: Option<&Tally>) {
@@ -60,6 +41,7 @@ impl Snapshot {
             used: Capacity { locks: 0, seats: 0 },
             arenas: Vec::new(),
             totals: Counters::default(),
+            marks: Marks::default(),
             locks: Vec::new(),
         })
     }
@@ -79,16 +61,20 @@ impl Snapshot {
             .collect();
 
         let mut used = Capacity { locks: 0, seats: arenas.iter().map(|arena| arena.used).sum() };
-        let mut census = Census { at, known: HashMap::new() };
+        let mut census = Census::new(at);
         let mut locks = Vec::new();
         for (id, entry) in at.slots().filter(|(_, entry)| !entry.is_empty()) {
             let Some(view) = LockView::new(at, id) else { continue };
             totals.repairs = totals.repairs.saturating_add(view.lock.rebuilds.load());
             used.locks +=
-                u32::from(entry.is_live() && (entry.first_seat().is_some() || view.lock.is_pinned()));
+                u32::from(entry.is_live() && (entry.first_seat().is_some() || view.lock.has_settings()));
             if entry.is_live() && only.is_none_or(|name| view.lock.name.equals(name)) {
                 locks.push(LockStatus::read(view, &mut census));
             }
+        }
+        if let Some(name) = only.filter(|name| at.remembers_mark(name)) {
+            let lock = locks.pop().unwrap_or_else(|| LockStatus::unused(name));
+            locks.push(LockStatus { holder_died: true, unprepared: true, ..lock });
         }
         locks.sort_by(|a, b| a.name.cmp(&b.name));
 
@@ -103,6 +89,10 @@ impl Snapshot {
             used,
             arenas,
             totals,
+            marks: Marks {
+                remembered: if only.is_none() { at.remembered_marks() } else { 0 },
+                forgotten: at.forgotten_marks(),
+            },
             locks,
         }
     }
@@ -127,6 +117,27 @@ fn keeper(process: Process, child: Option<u32>) -> Process {
 }
 
 impl LockStatus {
+    /// A lock that has no slot.
+    pub(super) fn unused(name: &str) -> Self {
+        Self {
+            name: name.into(),
+            slot: LockId(0),
+            holder_died: false,
+            batch: None,
+            auto_patience: false,
+            open: false,
+            may_open: true,
+            last_session: None,
+            unprepared: false,
+            holders: Vec::new(),
+            waiters: Vec::new(),
+            in_protocol: Vec::new(),
+            handles: 0,
+            counters: Counters::default(),
+            pools: Vec::new(),
+        }
+    }
+
     fn read(view: LockView, census: &mut Census) -> Self {
         let mut readings = 1;
         loop {

@@ -14,8 +14,6 @@ pub(crate) fn nodes_for_arenas() -> Vec<u32> {
     with_both(&list("has_memory"), &list("has_cpu"))
 }
 
-pub(crate) use nodes_for_arenas as nodes_with_memory;
-
 /// Memory without processors is far from every client, so it is used only where there is no other.
 fn with_both(memory: &str, processors: &str) -> Vec<u32> {
     let (memory, processors) = (parse_list(memory).unwrap_or_else(|| vec![0]), parse_list(processors));

@@ -3,8 +3,7 @@
 use std::time::Duration;
 
 use super::{Deadlock, confirm};
-use crate::segment::format::words::LockId;
-use crate::status::{Counters, Host, LockStatus, Party, Process, Reason};
+use crate::status::{Host, LockStatus, Party, Process, Reason};
 
 /// A request by a thread of process 1. An empty session is exclusive.
 fn by(thread: u64, session: &str) -> Party {
@@ -33,23 +32,7 @@ fn locks(queues: impl IntoIterator<Item = (Vec<Party>, Vec<Party>)>) -> Vec<Lock
     let lock = |(number, (mut holders, mut waiters)): (usize, (Vec<Party>, Vec<Party>))| {
         holders.iter_mut().chain(&mut waiters).zip(&mut seats).for_each(|(party, seat)| party.seat = seat);
         waiters.iter_mut().for_each(|party| party.reason = party.reason.or(Some(Reason::Behind)));
-        LockStatus {
-            name: format!("L{number}"),
-            slot: LockId(number as u32),
-            holder_died: false,
-            batch: None,
-            auto_patience: false,
-            open: false,
-            may_open: true,
-            last_session: None,
-            unprepared: false,
-            holders,
-            waiters,
-            in_protocol: Vec::new(),
-            handles: 0,
-            counters: Counters::default(),
-            pools: Vec::new(),
-        }
+        LockStatus { holders, waiters, ..LockStatus::unused(&format!("L{number}")) }
     };
     queues.into_iter().enumerate().map(lock).collect()
 }
