@@ -6,9 +6,10 @@ use std::time::{Duration, Instant};
 
 use gme_shm::admin::{Scratch, Warden};
 use gme_shm::condition::{Waiter, Wake};
-use gme_shm::{Error, RawLock, Request, Retirement};
+use gme_shm::{Client, Error, RawLock, Request};
+use gme_tests::seccomp::filter_here;
 use gme_tests::{DEADLINE, Fork, fork, isolate, lock_status, scratch, wait_until};
-use seccompiler::{BpfProgram, SeccompAction, SeccompFilter};
+use seccompiler::SeccompAction;
 
 fn open(segment: &Scratch) -> RawLock {
     segment.connect().unwrap().open_raw("lock").unwrap()
@@ -99,7 +100,10 @@ fn misuse_is_refused_and_keeps_the_hold() {
     lock.acquire(Request::session("a").with_setup()).unwrap();
     assert_eq!(lock.wait_for_notice("", None).unwrap_err().to_string(), "the condition name is empty");
     assert!(matches!(lock.wait_for_notice("c", None), Err(Error::Invalid(_))));
-    assert!(lock.is_held());
+    lock.abandon().unwrap();
+    assert!(lock.request_with_recovery(Request::exclusive()).unwrap() && lock.recovery_due());
+    assert!(matches!(lock.wait_for_notice("c", None), Err(Error::Invalid(_))));
+    assert!(lock.recovery_due());
 }
 
 #[test]
@@ -168,16 +172,15 @@ fn the_recovery_from_a_holders_death_wakes_every_waiter() {
 }
 
 #[test]
-fn nobody_sleeps_on_in_a_retired_segment() {
-    let segment = scratch();
-    let mut lock = open(&segment);
-    let (mut waiter, onlooker) = (asleep(&mut lock, "c"), open(&segment));
-    Warden::adopt(segment.name()).unwrap().retire(Retirement::Replaced);
-    let start = Instant::now();
-    while onlooker.waiters("c").unwrap().asleep == 1 {
-        assert!(!matches!(waiter.wait(Duration::MAX), Ok(Some(_))));
-    }
-    assert!(start.elapsed() < DEADLINE);
+fn a_waiter_follows_its_lock_to_a_new_segment() {
+    let folder = tempfile::tempdir_in("/dev/shm").unwrap();
+    let path = folder.path().join("segment");
+    let open = || Client::connect_to(path.to_str().unwrap()).unwrap().open_raw("lock").unwrap();
+    let mut lock = open();
+    let waiter = asleep(&mut lock, "c");
+    std::fs::remove_file(&path).unwrap();
+    assert_eq!(outcome(waiter), Wake::Spurious);
+    assert!(matches!(open().acquire(Request::exclusive().no_wait()), Err(Error::Timeout)));
 }
 
 #[test]
@@ -189,14 +192,7 @@ fn notifying_nobody_makes_no_system_call() {
         Fork::spawn(|| {
             let mut lock = open(&segment);
             lock.acquire(Request::exclusive()).unwrap();
-            let (exit, arch) = ([(libc::SYS_exit_group, Vec::new())], std::env::consts::ARCH.try_into());
-            let filter = SeccompFilter::new(
-                exit.into(),
-                SeccompAction::KillProcess,
-                SeccompAction::Allow,
-                arch.unwrap(),
-            );
-            seccompiler::apply_filter(BpfProgram::try_from(filter.unwrap()).unwrap().leak()).unwrap();
+            filter_here(&[libc::SYS_exit_group], SeccompAction::Allow, SeccompAction::KillProcess);
             fork::exit((lock.notify_one("c").unwrap() || lock.notify_all("c").unwrap() > 0).into());
         })
         .join();

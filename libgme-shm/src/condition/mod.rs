@@ -59,7 +59,8 @@ impl RawLock {
     /// Gives up the hold, sleeps until `condition` is notified or `timeout` has passed, and takes the lock again on
     /// the same terms, however long that takes. The name has 1 to 255 bytes without control characters.
     ///
-    /// After an error, [`Self::is_held`] says whether the hold was kept.
+    /// A request that offered a set-up may find one due again. After an error, [`Self::is_held`] says whether the
+    /// hold was kept.
     pub fn wait_for_notice(&mut self, condition: &str, timeout: Option<Duration>) -> Result<Wake> {
         let mut waiter = self.begin_wait(condition, timeout)?;
         loop {

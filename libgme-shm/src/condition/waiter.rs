@@ -44,10 +44,8 @@ impl RawLock {
     /// The first step of [`Self::wait_for_notice`]: gives up the hold, and returns the wait.
     pub fn begin_wait(&mut self, condition: &str, timeout: Option<Duration>) -> Result<Waiter<'_>> {
         let (held, key) = (self.held_place()?, self.condition_key(condition)?);
-        if self.setup_due() {
-            return Err(Error::Invalid(
-                "a holder cannot wait for a condition before it has finished its set-up",
-            ));
+        if self.setup_due() || self.recovery_due() {
+            return Err(Error::Invalid("a holder cannot wait for a condition during a set-up or a recovery"));
         }
         let place = Place::new(held.at(), held.lock_id, held.seat_id).ok_or_else(|| held.at().damaged())?;
         let (seat, now, losses) = (place.seat(), place.at().now(), Losses::so_far(&place));
