@@ -1,7 +1,6 @@
 """The standard library's classes, with gme's lock in place of their semaphore and of their way of waking."""
 
 from multiprocessing import context, queues, synchronize
-from operator import attrgetter
 from threading import BrokenBarrierError
 from typing import Any
 
@@ -15,6 +14,10 @@ _ROLL_CALL = 0.05
 
 
 class _SemLock(synchronize.SemLock):
+    # As slots, so that a `with` block goes straight to the native methods.
+    __slots__ = ("__enter__", "__exit__")
+    __enter__: Any
+    __exit__: Any
     _semlock: _Mutex
 
     def __getstate__(self) -> tuple[Any, ...]:
@@ -26,11 +29,8 @@ class _SemLock(synchronize.SemLock):
 
     def _adopt(self, mutex: _Mutex) -> None:
         self._semlock = mutex
+        self.__enter__, self.__exit__ = mutex.__enter__, mutex.__exit__
         self._make_methods()  # type: ignore[attr-defined]
-
-    # As properties, so that a `with` block runs no Python code of ours.
-    __enter__ = property(attrgetter("_semlock.__enter__"))
-    __exit__ = property(attrgetter("_semlock.__exit__"))
 
     @property
     def holder_died(self) -> bool:

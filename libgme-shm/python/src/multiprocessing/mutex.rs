@@ -32,6 +32,11 @@ fn this_thread() -> u64 {
     NUMBER.with(|number| *number)
 }
 
+#[inline(always)]
+fn exclusive(timeout: Option<Duration>) -> Request<'static> {
+    timeout.map_or(Request::exclusive(), |timeout| Request::exclusive().timeout(timeout))
+}
+
 fn is_true(value: &Bound<PyAny>) -> PyResult<bool> {
     value.is_truthy()
 }
@@ -55,15 +60,15 @@ impl Handles {
 }
 
 impl Mutex {
-    #[inline]
-    fn request(&self, py: Python, request: Request) -> PyResult<bool> {
+    #[inline(always)]
+    fn request(&self, py: Python, timeout: Option<Duration>) -> PyResult<bool> {
         let mut handles = locked(&self.handles);
         if self.recursive && handles.is_mine() {
             handles.depth += 1;
             return Ok(true);
         }
         let begun = match handles.idle.pop() {
-            Some(mut raw) => match raw.request(request) {
+            Some(mut raw) => match raw.request(exclusive(timeout)) {
                 Ok(true) => {
                     handles.enter(raw, 1);
                     return Ok(true);
@@ -73,7 +78,7 @@ impl Mutex {
             None => None,
         };
         drop(handles);
-        self.wait_to_enter(py, request, begun)
+        self.wait_to_enter(py, exclusive(timeout), begun)
     }
 
     /// An exception from a signal handler drops the handle, which withdraws the request.
@@ -106,7 +111,7 @@ impl Mutex {
         Ok((raw, answer))
     }
 
-    #[inline]
+    #[inline(always)]
     fn leave(&self, handles: &mut Handles) -> PyResult<()> {
         if self.recursive && !handles.is_mine() {
             return Err(not_owned());
@@ -133,6 +138,7 @@ impl Mutex {
     }
 }
 
+#[cold]
 fn not_owned() -> PyErr {
     PyAssertionError::new_err("lock is not owned by this thread")
 }
@@ -160,9 +166,9 @@ impl Mutex {
             _ if !block => Duration::ZERO,
             Some(timeout) if timeout < 0.0 => Duration::ZERO,
             Some(timeout) => seconds("timeout", timeout)?,
-            None => return self.request(py, Request::exclusive()),
+            None => return self.request(py, None),
         };
-        self.request(py, Request::exclusive().timeout(timeout))
+        self.request(py, Some(timeout))
     }
 
     fn release(&self) -> PyResult<()> {
@@ -170,7 +176,7 @@ impl Mutex {
     }
 
     fn __enter__(&self, py: Python) -> PyResult<bool> {
-        self.request(py, Request::exclusive())
+        self.request(py, None)
     }
 
     /// Leaving a block that was inherited through fork does nothing.

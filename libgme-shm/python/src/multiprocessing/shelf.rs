@@ -59,7 +59,7 @@ impl Shelf {
             self.list(handles);
         }
         let mut raw = Box::new(self.client()?.open_raw(name)?);
-        raw.set_patience(std::time::Duration::from_millis(10));
+        raw.set_auto_patience();
         Ok(raw)
     }
 
