@@ -204,7 +204,7 @@ fn the_flag_outlasts_its_handle_and_belongs_to_one_name() {
     let segment = scratch();
     assert!(!holding(&mut open(&segment), |lock| lock.flag().unwrap()));
     holding(&mut open(&segment), |lock| lock.set_flag(true).unwrap());
-    for number in 0..10 {
+    for number in 0..100 {
         let mut other = segment.connect().unwrap().open_raw(&format!("other {number}")).unwrap();
         assert!(!holding(&mut other, |lock| lock.flag().unwrap()));
     }
