@@ -41,6 +41,8 @@ pub enum Command {
     ///
     /// Exits with 1 if the process has no such hold.
     Release(script::ReleaseArgs),
+    /// Lock a file as flock(1) does, but in arrival order
+    Flock(crate::flock::Args),
     /// Show who holds each lock, who waits and why, and any deadlock
     ///
     /// It waits for nobody, changes no lock and needs no daemon.
@@ -80,6 +82,7 @@ pub fn dispatch(Cli { segment, command }: Cli) -> exit::Outcome {
         Command::Release(args) => script::release(&segment.name()?, &args),
         Command::Set(args) => set::run(&segment.name()?, &args),
         Command::Clear(args) => clear::run(&segment.name()?, &args),
+        Command::Flock(_) => unreachable!("main gives flock its arguments unparsed"),
         Command::Demo => demo::run(),
         Command::Status(args) => status::run(&segment.name()?, &args),
         Command::Top(args) => top::run(&segment.name()?, &args),

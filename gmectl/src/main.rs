@@ -11,6 +11,7 @@ mod completions;
 mod demo;
 mod doctor;
 mod exit;
+mod flock;
 mod interrupt;
 mod man;
 mod metrics;
@@ -30,6 +31,9 @@ use clap::Parser;
 use crate::cli::Cli;
 
 fn main() -> ExitCode {
+    if let Some(code) = flock::run_if_called() {
+        return code;
+    }
     match Cli::try_parse() {
         Ok(cli) => cli::dispatch(cli).unwrap_or_else(|error| exit::report(&error)),
         Err(error) => exit::report_usage(&error),

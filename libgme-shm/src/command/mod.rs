@@ -26,6 +26,7 @@ mod notice;
 mod supervisor;
 
 pub use agent::{Agent, calling_shell};
+pub(crate) use child::restore_sigpipe;
 pub use child::{Interruption, Signals};
 pub use job::Job;
 pub use nesting::{Holder, may_be_nested};

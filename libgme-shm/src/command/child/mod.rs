@@ -41,6 +41,7 @@ use lifeline::Lifeline;
 pub(crate) use process::Watched;
 pub(crate) use procfs::{Stat, is_ours};
 use sentinel::Sentinel;
+pub(crate) use signals::restore_sigpipe;
 pub use signals::{Interruption, Signals};
 pub(crate) use spawn::Program;
 pub(crate) use successor::succeed;

@@ -125,7 +125,7 @@ impl Signals {
                 set_ignored(signal, false);
             }
         }
-        set_ignored(libc::SIGPIPE, STARTED_IGNORING_SIGPIPE.load(Relaxed));
+        restore_sigpipe();
         set_ignored(libc::SIGCHLD, self.inherited_ignoring_children);
         change_mask(SigmaskHow::SIG_SETMASK, &self.inherited_mask);
     }
@@ -206,6 +206,11 @@ fn disposition(signal: c_int) -> sighandler_t {
         libc::sigaction(signal, null(), &mut action);
         action.sa_sigaction
     }
+}
+
+/// Gives SIGPIPE the action that this process was started with.
+pub(crate) fn restore_sigpipe() {
+    set_ignored(libc::SIGPIPE, STARTED_IGNORING_SIGPIPE.load(Relaxed));
 }
 
 /// Has `signal` ignored, or gives it its default action.
