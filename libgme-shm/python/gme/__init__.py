@@ -28,6 +28,6 @@ __all__ = [
 
 def __getattr__(name: str) -> object:
     # On first use, since most programs need none of what it imports.
-    if name == "multiprocessing":
-        return __import__(f"gme.{name}", fromlist=["get_context"])
+    if name in ("filelock", "multiprocessing"):
+        return __import__(f"gme.{name}", fromlist=["__name__"])
     raise AttributeError(f"module 'gme' has no attribute {name!r}")

@@ -302,3 +302,16 @@ class _Mutex:
     def _count(self) -> int: ...
     def _is_zero(self) -> bool: ...
     def _get_value(self) -> int: ...
+
+@final
+class _FileTurn:
+    """A place in a file's queue. Where there is no queue to be had, its turn has always come."""
+
+    def __new__(cls, path: str) -> _FileTurn: ...
+    def queue(self) -> str | None:
+        """The name of the lock, if the file exists."""
+    def wait(self, seconds: float) -> bool:
+        """Joins the queue if need be, and says whether to try the kernel's lock now."""
+    def enter(self) -> None:
+        """Says that the kernel's lock is taken."""
+    def leave(self) -> None: ...

@@ -7,6 +7,7 @@
 //! | `condition` | waiting for a notice, and giving one |
 //! | `multiprocessing/` | the lock under `gme.multiprocessing` |
 //! | `attempt`, `members` | a request on its way into a lock, and into a pool |
+//! | `file_turn` | the queue under `gme.filelock` |
 //! | `waiting`, `doorbell` | how a thread, a greenlet or a task waits, and is woken |
 //! | `ownership/` | which block, generator, task or greenlet a hold belongs to |
 //! | `handles`, `clients` | this process's handles on a lock, and its client of a segment |
@@ -19,6 +20,7 @@ mod clients;
 mod condition;
 mod doorbell;
 mod errors;
+mod file_turn;
 mod handles;
 mod hold;
 mod interpreter;
@@ -44,6 +46,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<pool_hold::PoolHold>()?;
     module.add_class::<request::Request>()?;
     module.add_class::<hold::Hold>()?;
+    module.add_class::<file_turn::FileTurn>()?;
     module.add_class::<multiprocessing::Mutex>()?;
     module.add_class::<multiprocessing::Shelf>()?;
     condition::export(module)?;
