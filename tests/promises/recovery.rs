@@ -120,7 +120,10 @@ fn a_sole_member_recovers_without_losing_its_place() {
 fn a_task_recovers_or_enters_beside_the_one_who_did() {
     let (stage, recovered) = (marked(), Flag::new());
     let (mut survivor, mut lock) = (stage.holding("a"), stage.open());
-    let recover = || async move { Ok::<_, Error>(recovered.raise()) };
+    let recover = || async move {
+        recovered.raise();
+        Ok::<_, Error>(())
+    };
     let entering = lock.acquire_with_recovery_async(Request::session("a"), recover);
     drop(block_on(entering, || _ = survivor.obey(gme_tests::Order::MarkConsistent)).unwrap());
     assert!(!recovered.is_raised());
