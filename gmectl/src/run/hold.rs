@@ -6,7 +6,7 @@ use gme_shm::pool::Member;
 use gme_shm::{Client, RawLock, RawPool, Request, Result, Retirement};
 
 pub enum Hold {
-    Lock(RawLock),
+    Lock(Box<RawLock>),
     /// With how many members to take.
     Pool(RawPool, usize),
 }
@@ -102,7 +102,7 @@ impl Hold {
 
     pub fn into_locks(self) -> Vec<RawLock> {
         match self {
-            Self::Lock(lock) => vec![lock],
+            Self::Lock(lock) => vec![*lock],
             Self::Pool(pool, _) => pool.into_members().into_iter().map(Member::into_raw).collect(),
         }
     }

@@ -104,20 +104,20 @@ impl<'a> Plan<'a> {
                     Some(Patience::For(time)) => lock.set_patience(time),
                     None => {}
                 }
-                Hold::Lock(lock)
+                Hold::Lock(Box::new(lock))
             }
         };
         hold.set_label(&self.label).map(|()| hold)
     }
 
-    /// `sponsor` is the client of a hold that it is to join.
-    pub fn request(&self, sponsor: Option<u64>) -> Request<'_> {
+    /// `joined` is the client of a hold that it is to join.
+    pub fn request(&self, joined: Option<u64>) -> Request<'_> {
         let request = Request::named(self.session.map(str::as_bytes));
         let time_left = self.options.timeout().map(|timeout| timeout.saturating_sub(self.started.elapsed()));
         let request = time_left.map_or(request, |left| request.timeout(left));
         let request = self.options.limit.map_or(request, |limit| request.limit(limit));
         let request = if self.options.setup.is_some() { request.with_setup() } else { request };
-        sponsor.map_or(request, |client| request.joining(client))
+        joined.map_or(request, |client| request.joining(client))
     }
 
     /// Call it once the lock has been left.

@@ -34,17 +34,16 @@ impl<'a> Attempt<'a> {
 
     /// Makes the request, and returns once it has entered. The signals are blocked again then.
     pub fn enter(&mut self, hold: &mut Hold) -> Result<(), Stop> {
-        let mut sponsor = None;
+        let mut joined = None;
         loop {
-            let entered = match hold.request(self.plan.request(sponsor), self.plan.options.recover.is_some())
-            {
+            let entered = match hold.request(self.plan.request(joined), self.plan.options.recover.is_some()) {
                 Ok(false) => hold.wait(Duration::ZERO),
                 answer => answer,
             };
             // Only a request that has to wait pays for the search.
             let must_wait = matches!(entered, Ok(false) | Err(Error::Timeout | Error::Deadlock { .. }));
-            match if must_wait { self.sponsor(hold)? } else { None } {
-                Some(client) if sponsor != Some(client) => sponsor = Some(client),
+            match if must_wait { self.joinable_client(hold)? } else { None } {
+                Some(client) if joined != Some(client) => joined = Some(client),
                 _ => return self.finish(hold, entered),
             }
             hold.cancel();
@@ -70,7 +69,7 @@ impl<'a> Attempt<'a> {
     }
 
     /// The client of a hold around this process that it may join. Fails if a wait could never end.
-    fn sponsor(&mut self, hold: &Hold) -> Result<Option<u64>, Stop> {
+    fn joinable_client(&mut self, hold: &Hold) -> Result<Option<u64>, Stop> {
         let (plan, locks) = (self.plan, self.plan.locks());
         // A run waits for this process. A shell may have put it in the background, and may release at any time.
         let is_certain =
