@@ -9,8 +9,10 @@ const SOURCE: &str = "libgme-shm/src/";
 /// The folders, and then the files, that write to a segment that others can see.
 const ROOMS: [&str; 7] = ["handle", "liveness", "queue", "repair", "route", "segment/tables", "waiting"];
 const OTHER_FILES: [&str; 2] = ["segment/file/attachment.rs", "segment/format/text.rs"];
-/// No scene has a task or a pool. What these write for them is written elsewhere too.
-const NOT_IN_THE_SIMULATION: [&str; 2] = ["waiting/listener.rs", "handle/reserving.rs"];
+/// No scene has a task or a pool. What these write for them is written elsewhere too. An inheritance is written
+/// to a segment that nobody uses yet.
+const NOT_IN_THE_SIMULATION: [&str; 3] =
+    ["segment/tables/heritage.rs", "waiting/listener.rs", "handle/reserving.rs"];
 /// The methods that write: those of `Word`, and one of the directory.
 const WRITES: [&str; 10] =
     ["replace_entry", "store", "publish", "refresh", "swap", "replace", "add", "set", "update", "count"];

@@ -244,11 +244,7 @@ impl Lock {
         self.cleared.load() != self.marked.load()
     }
 
-    /// Whether the lock has something to remember though nobody has it open.
-    pub fn is_pinned(&self) -> bool {
-        self.holder_died() || self.has_settings()
-    }
-
+    /// Whether the lock keeps its slot though nobody has it open.
     pub fn has_settings(&self) -> bool {
         self.batch.load() != 0 || self.never_open.load() != 0 || self.has_auto_patience()
     }

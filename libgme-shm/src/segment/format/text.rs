@@ -13,7 +13,10 @@ impl<const WORDS: usize> Text<WORDS> {
         let length =
             (0..=text.len().min(Self::CAPACITY)).rfind(|&end| text.is_char_boundary(end)).unwrap_or(0);
         let (first, rest) = text.as_bytes()[..length].split_at(length.min(7));
-        let word = |bytes: &[u8]| bytes.iter().rfold(0, |word, &byte| word << 8 | u64::from(byte));
+        let word = |bytes: &[u8]| match bytes.try_into() {
+            Ok(whole) => u64::from_le_bytes(whole),
+            Err(_) => bytes.iter().rfold(0, |word, &byte| word << 8 | u64::from(byte)),
+        };
         std::iter::once(word(first) << 8 | length as u64).chain(rest.chunks(8).map(word))
     }
 
