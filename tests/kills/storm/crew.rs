@@ -10,7 +10,8 @@ use gme_tests::{Fork, wait_until};
 use nix::sys::signal::{Signal, raise};
 use nix::sys::wait::WaitStatus;
 
-use super::referee::{Doing, Referee, WORKERS};
+use super::WORKERS;
+use super::referee::{Doing, Referee};
 use crate::fail_point::Machine;
 use crate::{fallible, shipped};
 

@@ -4,6 +4,7 @@
 //! finish unaided and every seat and lock must be free. The seed fixes the choices, but not the kernel's scheduling.
 
 mod crew;
+pub mod lines;
 pub mod referee;
 
 use std::sync::atomic::Ordering::SeqCst;
@@ -16,8 +17,9 @@ use gme_tests::{Daemon, built, fork, isolate};
 use nix::sys::signal::Signal;
 
 use self::crew::{Crew, Toll};
-use self::referee::{Referee, WORKERS};
+use self::referee::Referee;
 
+const WORKERS: usize = 8;
 const KILLS_PER_ROUND: u64 = 100;
 
 fn setting(name: &str) -> Option<u64> {
@@ -27,7 +29,7 @@ fn setting(name: &str) -> Option<u64> {
 fn storm(kills: u64) {
     let seed = setting("GME_STORM_SEED").unwrap_or_else(|| fastrand::u64(..));
     eprintln!("GME_STORM_SEED={seed}");
-    let segment = Scratch::new(Capacity { locks: 16, seats: 32 }).expect("a scratch segment");
+    let segment = Scratch::new(Capacity { locks: 16, seats: 64 }).expect("a scratch segment");
     let (mut rng, mut toll, referee) = (Rng::with_seed(seed), Toll::default(), fork::shared::<Referee>());
     while toll.kills() < kills {
         isolate::watchdog();
@@ -40,7 +42,9 @@ fn storm(kills: u64) {
     eprintln!(
         "{toll}\n{passages} passages, {timeouts} timeouts, {setups} set-ups, {torn} finds of torn data"
     );
-    assert!(passages > 0 && timeouts > 0 && toll.stops > 0, "the storm did not blow");
+    let (pooled, queued) = referee.lines.counts();
+    eprintln!("{pooled} holds of pools, {queued} of them after a wait in line");
+    assert!(queued > 0 && passages > 0 && timeouts > 0 && toll.stops > 0, "the storm did not blow");
 }
 
 /// Every other round has a daemon.

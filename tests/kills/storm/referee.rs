@@ -3,7 +3,9 @@
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
-pub const WORKERS: usize = 8;
+use super::WORKERS;
+use super::lines::Lines;
+
 pub const LOCKS: usize = 24;
 /// The limit with which every request for [`Session::Capped`] is made.
 pub const CAP: u32 = 2;
@@ -30,8 +32,8 @@ pub enum Doing {
 
 #[derive(Default)]
 pub struct Slot {
-    /// Bytes, from the lowest: the session, the lock, then a serial number. 0 when outside.
-    inside: AtomicU64,
+    /// For each lock: the session in the lowest byte, then a serial number. 0 when outside.
+    inside: [AtomicU64; LOCKS],
     /// Set just before a SIGKILL, after which the lock may rightly let others in.
     pub doomed: AtomicBool,
     pub doing: AtomicU64,
@@ -50,6 +52,7 @@ struct Data {
 pub struct Referee {
     pub slots: [Slot; WORKERS],
     data: [Data; LOCKS],
+    pub lines: Lines,
     /// Tells the workers to finish what they are doing, and exit.
     pub calm: AtomicBool,
     pub failed: AtomicBool,
@@ -73,8 +76,8 @@ pub struct Hold {
 impl Referee {
     pub fn enter(&self, hold: Hold) {
         let session = if hold.prepares { Session::Exclusive } else { hold.session };
-        let entry = self.passages.fetch_add(1, SeqCst) << 16 | (hold.lock as u64) << 8 | session as u64;
-        self.slots[hold.worker].inside.store(entry, SeqCst);
+        let entry = self.passages.fetch_add(1, SeqCst) << 8 | session as u64;
+        self.slots[hold.worker].inside[hold.lock].store(entry, SeqCst);
         let others = self.others_inside(hold);
         let agree = session != Session::Exclusive && others.iter().all(|&other| other == session as u8);
         assert!(others.is_empty() || agree, "overlap: {hold:?} entered beside sessions {others:?}");
@@ -96,11 +99,12 @@ impl Referee {
     /// The sessions of the living who were all in this lock at one moment.
     fn others_inside(&self, hold: Hold) -> Vec<u8> {
         let others = self.slots.iter().enumerate().filter(|&(worker, _)| worker != hold.worker);
-        let seen: Vec<_> = (others.map(|(_, slot)| (slot, slot.inside.load(SeqCst))))
-            .filter(|&(_, entry)| entry != 0 && (entry >> 8) as u8 == hold.lock as u8)
+        let seen: Vec<_> = (others.map(|(_, slot)| (slot, slot.inside[hold.lock].load(SeqCst))))
+            .filter(|&(_, entry)| entry != 0)
             .collect();
-        let stays =
-            |(slot, entry): &&(&Slot, u64)| !slot.doomed.load(SeqCst) && slot.inside.load(SeqCst) == *entry;
+        let stays = |(slot, entry): &&(&Slot, u64)| {
+            !slot.doomed.load(SeqCst) && slot.inside[hold.lock].load(SeqCst) == *entry
+        };
         seen.iter().filter(stays).map(|&(_, entry)| entry as u8).collect()
     }
 
@@ -110,13 +114,14 @@ impl Referee {
         data.torn.fetch_and(hold.session != Session::Exclusive, SeqCst);
         data.loaded.fetch_or(hold.prepares, SeqCst);
         self.setups.fetch_add(hold.prepares.into(), SeqCst);
-        self.slots[hold.worker].inside.store(0, SeqCst);
+        self.slots[hold.worker].inside[hold.lock].store(0, SeqCst);
     }
 
     /// Makes the slot of a worker that has been reaped ready for the next, and returns what it was doing.
     pub fn clear(&self, worker: usize) -> usize {
         let slot = &self.slots[worker];
-        slot.inside.store(0, SeqCst);
+        slot.inside.iter().for_each(|entry| entry.store(0, SeqCst));
+        self.lines.withdraw(worker);
         slot.doomed.store(false, SeqCst);
         slot.doing.swap(Doing::Starting as u64, SeqCst) as usize
     }
