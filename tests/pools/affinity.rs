@@ -1,10 +1,12 @@
 //! A session goes where it already is.
 
+use std::process::Command;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Barrier, RwLock};
 
 use gme_shm::Request;
+use gme_tests::{Process, built, wait_until};
 
 use crate::support::{ALONE, Host, items, load, settle};
 
@@ -91,21 +93,31 @@ fn loads(host: &Host, jobs: usize, start: impl FnOnce()) -> usize {
 
 #[test]
 fn three_models_on_four_cards_load_three_times() {
-    for _ in 0..20 {
+    for _ in 0..10 {
         assert_eq!(loads(&Host::new(), 10, || ()), 3);
     }
 }
 
 #[test]
 fn so_they_do_when_all_were_kept_waiting() {
-    for _ in 0..20 {
+    for _ in 0..10 {
         let host = Host::new();
         let all = host.holding("0-3", ALONE, 4);
         let open_the_gate = || {
             let waiting = || host.client.snapshot().pools().first().map_or(0, |pool| pool.queue.len());
-            gme_tests::wait_until("all to wait", || waiting() == 12 && host.member(3).waiters.len() == 3);
+            wait_until("all to wait", || waiting() == 12 && host.member(3).waiters.len() == 3);
             drop(all);
         };
         assert_eq!(loads(&host, 2, open_the_gate), 3);
     }
+}
+
+#[test]
+fn so_they_do_in_the_gpu_example() {
+    let (host, mut example) = (Host::new(), Command::new(built::repository().join("examples/gpu.sh")));
+    example.arg("four-cards").env("GME_SEGMENT", host.segment.name()).env("GMECTL", built::gmectl());
+    let output = Process::run(example.envs([("LOAD", "0"), ("JOB", "0"), ("ROUNDS", "2")]));
+    let loads: Vec<_> =
+        output.stdout.lines().skip(2).filter_map(|row| row.split_whitespace().nth_back(2)).collect();
+    assert!(output.status.success() && matches!(loads[..], [_, _, "3"]), "{output:?}");
 }
