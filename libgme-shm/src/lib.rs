@@ -7,16 +7,15 @@
 //! # fn main() -> gme_shm::Result<()> {
 //! # let segment = gme_shm::admin::Scratch::new(Default::default())?;
 //! # let connect = || segment.connect();
+//! # let reset_the_card = || gme_shm::Result::Ok(());
 //! # /*
 //! let client = gme_shm::Client::connect()?;
 //! # */ let client = connect()?;
 //! let mut gpu = client.open("gpu0")?;
 //!
-//! let held = gpu.session("llama")?;
-//! if held.holder_died() {
-//!     // Put right what the dead holder may have left half done, then:
-//!     held.mark_consistent();
-//! }
+//! // If a holder has died, one request resets the card, alone, before any of them enters.
+//! let held = gpu.acquire_with_recovery(gme_shm::Request::session("llama"), reset_the_card)?;
+//! // Work, beside the other holders in this session.
 //! drop(held);
 //! # Ok(())
 //! # }
@@ -26,9 +25,11 @@
 //! |---|---|
 //! | attach to a segment | [`Client`] |
 //! | take a lock, with a guard | [`Lock`], [`Request`], [`Guard`] |
-//! | await it, on any executor | `Lock::acquire_async`, with the feature `async` |
-//! | do the same from another language's binding | [`RawLock`] |
+//! | put right what a dead holder left | [`Lock::acquire_with_recovery`] |
+//! | await a lock, on any executor | `Lock::acquire_async`, with the feature `async` |
+//! | take it from another language's binding | [`RawLock`] |
 //! | take any K of N locks, or several at once | [`Pool`], [`pool`] |
+//! | sleep until another process changes something | [`condition`] |
 //! | see who holds and who waits | [`Client::snapshot`], [`status`] |
 //! | run a command under a hold, as `gmectl run` does | [`command`] |
 //! | create, watch or replace a segment | [`admin`] |
