@@ -33,6 +33,16 @@ fn pools_that_overlap_show_apart() {
 }
 
 #[test]
+fn a_seat_that_once_served_a_pool_does_not_show_as_one() {
+    let segment = gme_tests::scratch();
+    let client = segment.connect().unwrap();
+    drop(client.open_pool("gpu", 0..2).unwrap().exclusive().unwrap());
+    let mut locks: Vec<_> = (0..64).map(|_| client.open_raw("gpu0").unwrap()).collect();
+    locks.iter_mut().for_each(|lock| lock.acquire(Request::shared()).unwrap());
+    assert!(client.snapshot().pools().is_empty());
+}
+
+#[test]
 fn a_pools_name_is_its_members_in_short() {
     let host = Host::new();
     for (prefix, list, name) in [

@@ -53,13 +53,17 @@ impl Reservation {
     }
 
     fn at_gate(wish: &Wish, gate: &str, request: Request) -> Result<Self> {
-        let moved = || Error::Retired { name: wish.at.name.clone(), why: Retirement::Deleted };
-        Self::make(wish, &format!("{QUEUE_PREFIX}{:016x}:{gate}", wish.tag.pool), request)?.ok_or_else(moved)
+        Self::make(wish, &format!("{QUEUE_PREFIX}{:016x}:{gate}", wish.tag.pool), request)?
+            .ok_or_else(|| deleted(wish))
     }
 
     /// A place in a member's queue; `None` while the member is still held in a deleted file of the segment.
     pub fn at_member(wish: &Wish, index: usize) -> Result<Option<Self>> {
-        Self::make(wish, wish.member(index), wish.request())
+        match Self::make(wish, wish.member(index), wish.request())? {
+            // That hold may be the one that it would join, which waits for it.
+            None if wish.terms.sponsor().is_some() => Err(deleted(wish)),
+            made => Ok(made),
+        }
     }
 
     fn make(wish: &Wish, name: &str, request: Request) -> Result<Option<Self>> {
@@ -97,6 +101,9 @@ impl Reservation {
 
     /// How long to wait before looking again, unless the next segment is there.
     pub fn look_for_segment(&mut self) -> Result<Option<Nanos>> {
+        // The handle may move to another seat.
+        #[cfg(feature = "async")]
+        self.watched.take();
         if self.lock.awaits_segment().is_some() {
             self.lock.wait(Duration::ZERO)?;
         }
@@ -169,4 +176,8 @@ impl Reservation {
     pub fn enter(mut self) -> Option<RawLock> {
         self.lock.handle.accept().then_some(self.lock)
     }
+}
+
+fn deleted(wish: &Wish) -> Error {
+    Error::Retired { name: wish.at.name.clone(), why: Retirement::Deleted }
 }

@@ -17,6 +17,8 @@ const GRACE: Nanos = 2 * SECOND;
 const MOMENT: Nanos = 5 * MILLISECOND;
 /// Each member is patrolled when a nap ends, so a request that stands at many naps for longer.
 const NAP_PER_MEMBER: Nanos = MILLISECOND;
+/// How often a request that keeps grants looks for an older one to give way to, which cannot wake it.
+const COURTESY: Nanos = 40 * MILLISECOND;
 /// How many picks may be lost to direct users and other pools before a request queues instead.
 const PICKS: u32 = 16;
 
@@ -228,7 +230,8 @@ impl Search {
     fn nap(&self, now: Nanos) -> Nanos {
         let shortest = self.stands.iter().len() as Nanos * NAP_PER_MEMBER;
         let span = |it: &Reservation| it.span().max(if it.is_granted() { 0 } else { shortest });
-        self.reservations().map(span).fold(self.wish.deadline - now, Nanos::min)
+        let courtesy = self.stands.iter().any(Reservation::is_granted).then_some(COURTESY.max(shortest));
+        self.reservations().map(span).chain(courtesy).fold(self.wish.deadline - now, Nanos::min)
     }
 
     /// Enters the members of a search that is ready. If a grant was taken back meanwhile, the search goes on.
