@@ -46,6 +46,8 @@
 
 #[cfg(feature = "async")]
 mod asynchronous;
+mod candidates;
+mod demand;
 mod guard;
 mod items;
 mod member;
@@ -54,11 +56,9 @@ mod raw;
 mod reservation;
 mod roster;
 mod search;
-mod stands;
 mod survey;
 #[cfg(feature = "async")]
 mod watch;
-mod wish;
 
 #[cfg(feature = "async")]
 pub use guard::OwnedPoolGuard;

@@ -3,10 +3,10 @@
 
 use std::sync::Arc;
 
+use super::demand::Demand;
 use super::member::Member;
 use super::reservation::Reservation;
 use super::search::{Progress, Search};
-use super::wish::Wish;
 use crate::Retirement;
 use crate::error::{Error, Result};
 use crate::segment::format::words::Terms;
@@ -36,7 +36,7 @@ enum Errand {
 }
 
 pub(super) struct Pending {
-    wish: Wish,
+    demand: Demand,
     recovers: bool,
     errand: Errand,
     moves_left: u32,
@@ -44,8 +44,8 @@ pub(super) struct Pending {
 
 impl Pending {
     /// It takes its place at the first step.
-    pub fn new(wish: Wish, recovers: bool) -> Self {
-        Self { wish, recovers, errand: Errand::Starting, moves_left: MOVES }
+    pub fn new(demand: Demand, recovers: bool) -> Self {
+        Self { demand, recovers, errand: Errand::Starting, moves_left: MOVES }
     }
 
     pub fn awaits_segment(&self) -> Option<Retirement> {
@@ -64,11 +64,11 @@ impl Pending {
 
     /// Advances the request, and then sleeps once, for `longest` at most.
     pub fn wait(&mut self, longest: Nanos) -> Result<Outcome> {
-        let at = Arc::clone(&self.wish.at);
+        let at = Arc::clone(&self.demand.at);
         let rings = at.bell(at.id).load();
         let outcome = self.advance(Sleep::OnSeat)?;
         // After a move, the bell that was read is the wrong one.
-        if let (Outcome::Waits(span), true) = (&outcome, longest > 0 && Arc::ptr_eq(&at, &self.wish.at)) {
+        if let (Outcome::Waits(span), true) = (&outcome, longest > 0 && Arc::ptr_eq(&at, &self.demand.at)) {
             let line =
                 if let Errand::Searching(search) = &self.errand { search.place_in_line() } else { None };
             match line {
@@ -90,7 +90,7 @@ impl Pending {
                     if self.moves_left > 0 && !matches!(self.errand, Errand::AwaitingSegment(_)) =>
                 {
                     (self.errand, self.moves_left) = (Errand::Starting, self.moves_left - 1);
-                    self.errand = Errand::AwaitingSegment(Reservation::for_next_segment(&self.wish)?);
+                    self.errand = Errand::AwaitingSegment(Reservation::for_next_segment(&self.demand)?);
                 }
                 Err(error) => return Err(error),
             }
@@ -103,7 +103,7 @@ impl Pending {
             Errand::AwaitingSegment(lookout) => match lookout.look_for_segment()? {
                 Some(span) => return Ok(Some(Outcome::Waits(span))),
                 None => {
-                    self.wish = Wish::new(&self.wish.asker, self.wish.rest(), self.wish.tag.count)?;
+                    self.demand = Demand::new(&self.demand.asker, self.demand.rest(), self.demand.tag.count)?;
                     self.errand = Errand::Starting;
                     return Ok(None);
                 }
@@ -113,21 +113,24 @@ impl Pending {
         };
         let progress = search.advance(sleep)?;
         let is_ready = matches!(progress, Progress::Ready);
-        let marked =
-            if chosen.is_some() || self.recovers && is_ready { search.stands().marked() } else { Vec::new() };
+        let marked = if chosen.is_some() || self.recovers && is_ready {
+            search.candidates().marked()
+        } else {
+            Vec::new()
+        };
         match progress {
             // Another has recovered them. To enter alone would only undo that one's set-up.
             _ if chosen.is_some() && marked.is_empty() => self.resume()?,
             Progress::Sleep(span) => return Ok(Some(Outcome::Waits(span))),
             Progress::Ready if marked.is_empty() => return Ok(search.enter().map(Outcome::Enters)),
-            Progress::Ready if search.stands().is_alone_in(&marked) => {
+            Progress::Ready if search.candidates().is_alone_in(&marked) => {
                 return Ok(search.enter().map(Outcome::Recovers));
             }
             Progress::Ready => {
-                let mut alone = Wish { session: None, terms: Terms::empty(), ..self.wish.clone() };
+                let mut alone = Demand { session: None, terms: Terms::empty(), ..self.demand.clone() };
                 alone.tag.count = marked.len();
                 self.errand = Errand::Isolating {
-                    chosen: search.stands().members(),
+                    chosen: search.candidates().members(),
                     search: Search::among(marked, alone)?,
                 };
             }
@@ -136,14 +139,14 @@ impl Pending {
     }
 
     fn start(&mut self) -> Result<()> {
-        self.errand = Errand::Searching(Search::anywhere(self.wish.clone())?);
+        self.errand = Errand::Searching(Search::anywhere(self.demand.clone())?);
         Ok(())
     }
 
     /// Goes back to the members that it chose, as it asked for them.
     fn resume(&mut self) -> Result<()> {
         if let Errand::Isolating { chosen, .. } = &self.errand {
-            self.errand = Errand::Searching(Search::among(chosen.clone(), self.wish.clone())?);
+            self.errand = Errand::Searching(Search::among(chosen.clone(), self.demand.clone())?);
         }
         Ok(())
     }

@@ -4,10 +4,10 @@ use std::fmt::{self, Display};
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::demand::{Asker, Demand};
 use super::member::Member;
 use super::pending::{Outcome, Pending};
 use super::roster::Roster;
-use super::wish::{Asker, Wish};
 use crate::error::{Error, Result, Retirement};
 use crate::status::pool_name;
 use crate::sys::nanos;
@@ -64,7 +64,7 @@ impl RawPool {
             return Err(Error::AlreadyHeld);
         }
         self.state =
-            State::Pending(Box::new(Pending::new(Wish::new(&self.asker, request, count)?, recovers)));
+            State::Pending(Box::new(Pending::new(Demand::new(&self.asker, request, count)?, recovers)));
         self.wait(Duration::ZERO)
     }
 

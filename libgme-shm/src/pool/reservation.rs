@@ -3,8 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::demand::Demand;
 use super::survey;
-use super::wish::Wish;
 use crate::error::{Error, Result, Retirement};
 use crate::handle::Reserved;
 use crate::segment::format::words::{Phase, State, Terms};
@@ -35,50 +35,54 @@ pub(super) struct Reservation {
 
 impl Reservation {
     /// A place in the line of the request's pool and session. One at a time is granted it.
-    pub fn in_line(wish: &Wish) -> Result<Self> {
+    pub fn in_line(demand: &Demand) -> Result<Self> {
         // It names the session so that `status` can.
-        let request = Request { terms: Terms::empty(), ..wish.request() };
-        let request = if wish.session.is_some() { request.limit(1) } else { request };
-        Self::at_gate(wish, &format!("{:016x}", wish.key().unwrap_or_default().1), request)
+        let request = Request { terms: Terms::empty(), ..demand.request() };
+        let request = if demand.session.is_some() { request.limit(1) } else { request };
+        Self::at_gate(demand, &format!("{:016x}", demand.key().unwrap_or_default().1), request)
     }
 
     /// A turn at the desk, where one request of the pool at a time chooses, joins queues or leaves them.
-    pub fn at_desk(wish: &Wish) -> Result<Self> {
-        Self::at_gate(wish, "desk", Request::exclusive())
+    pub fn at_desk(demand: &Demand) -> Result<Self> {
+        Self::at_gate(demand, "desk", Request::exclusive())
     }
 
     /// A place among the few that stand at all the members.
-    pub fn on_porch(wish: &Wish) -> Result<Self> {
-        Self::at_gate(wish, "porch", Request::shared().limit((STANDING_ROOM / wish.tag.size).max(2) as u32))
+    pub fn on_porch(demand: &Demand) -> Result<Self> {
+        Self::at_gate(
+            demand,
+            "porch",
+            Request::shared().limit((STANDING_ROOM / demand.tag.size).max(2) as u32),
+        )
     }
 
-    fn at_gate(wish: &Wish, gate: &str, request: Request) -> Result<Self> {
-        Self::make(wish, &format!("{QUEUE_PREFIX}{:016x}:{gate}", wish.tag.pool), request)?
-            .ok_or_else(|| deleted(wish))
+    fn at_gate(demand: &Demand, gate: &str, request: Request) -> Result<Self> {
+        Self::make(demand, &format!("{QUEUE_PREFIX}{:016x}:{gate}", demand.tag.pool), request)?
+            .ok_or_else(|| deleted(demand))
     }
 
     /// A place in a member's queue; `None` while the member is still held in a deleted file of the segment.
-    pub fn at_member(wish: &Wish, index: usize) -> Result<Option<Self>> {
-        match Self::make(wish, wish.member(index), wish.request())? {
+    pub fn at_member(demand: &Demand, index: usize) -> Result<Option<Self>> {
+        match Self::make(demand, demand.member(index), demand.request())? {
             // That hold may be the one that it would join, which waits for it.
-            None if wish.terms.sponsor().is_some() => Err(deleted(wish)),
+            None if demand.terms.sponsor().is_some() => Err(deleted(demand)),
             made => Ok(made),
         }
     }
 
-    fn make(wish: &Wish, name: &str, request: Request) -> Result<Option<Self>> {
-        let mut made = Self::open(wish, name)?;
-        if !Arc::ptr_eq(made.place().at(), &wish.at) {
-            return wish.at.check_retired().map(|()| None);
+    fn make(demand: &Demand, name: &str, request: Request) -> Result<Option<Self>> {
+        let mut made = Self::open(demand, name)?;
+        if !Arc::ptr_eq(made.place().at(), &demand.at) {
+            return demand.at.check_retired().map(|()| None);
         }
-        wish.tag.write(made.place().seat());
+        demand.tag.write(made.place().seat());
         made.lock.handle.reserve(&request)?;
         Ok(Some(made))
     }
 
-    fn open(wish: &Wish, name: &str) -> Result<Self> {
-        let lock = wish.asker.client.open_raw(name)?;
-        if let Some((command, child)) = &wish.asker.command {
+    fn open(demand: &Demand, name: &str) -> Result<Self> {
+        let lock = demand.asker.client.open_raw(name)?;
+        if let Some((command, child)) = &demand.asker.command {
             lock.set_command(command, *child)?;
         }
         Ok(Self {
@@ -92,10 +96,10 @@ impl Reservation {
     }
 
     /// An ordinary request that nobody conflicts with, so that it waits only for the successor of a retired segment.
-    pub fn for_next_segment(wish: &Wish) -> Result<Self> {
-        let mut made = Self::open(wish, &format!("{QUEUE_PREFIX}next"))?;
-        let request = Request { timeout: wish.rest().timeout, ..Request::shared() };
-        made.lock.request(wish.terms.sponsor().map_or(request, |client| request.joining(client)))?;
+    pub fn for_next_segment(demand: &Demand) -> Result<Self> {
+        let mut made = Self::open(demand, &format!("{QUEUE_PREFIX}next"))?;
+        let request = Request { timeout: demand.rest().timeout, ..Request::shared() };
+        made.lock.request(demand.terms.sponsor().map_or(request, |client| request.joining(client)))?;
         Ok(made)
     }
 
@@ -161,9 +165,9 @@ impl Reservation {
     }
 
     /// Whether it was granted with no set-up to run, and a death since then may have made one due.
-    pub fn has_missed_setup(&self, wish: &Wish) -> bool {
+    pub fn has_missed_setup(&self, demand: &Demand) -> bool {
         let is_unready = !self.is_alone() && self.place().lock().marked.load() != self.marks;
-        self.is_granted() && wish.terms.contains(Terms::SETUP) && is_unready
+        self.is_granted() && demand.terms.contains(Terms::SETUP) && is_unready
     }
 
     /// Whether it is granted while an older request of any pool waits for the same lock.
@@ -178,6 +182,6 @@ impl Reservation {
     }
 }
 
-fn deleted(wish: &Wish) -> Error {
-    Error::Retired { name: wish.at.name.clone(), why: Retirement::Deleted }
+fn deleted(demand: &Demand) -> Error {
+    Error::Retired { name: demand.at.name.clone(), why: Retirement::Deleted }
 }

@@ -1,10 +1,10 @@
 //! A request's way to its members, as a state machine that a thread or a task drives.
 
+use super::candidates::{Candidates, Choice};
+use super::demand::Demand;
 use super::member::Member;
 use super::reservation::{Reservation, SUCCESSION_POLL};
-use super::stands::{Choice, Stands};
 use super::survey::{self, Prospect};
-use super::wish::Wish;
 use crate::error::{Error, Result};
 use crate::liveness;
 use crate::segment::pool_tags::PoolTag;
@@ -53,9 +53,9 @@ pub(super) enum Progress {
 
 /// Dropping it gives everything back, the members first.
 pub(super) struct Search {
-    wish: Wish,
+    demand: Demand,
     stage: Stage,
-    stands: Stands,
+    candidates: Candidates,
     desk: Option<Reservation>,
     porch: Option<Reservation>,
     /// A request with no place in line needs none at the desk or on the porch.
@@ -70,25 +70,25 @@ fn is_through(gate: &Option<Reservation>) -> bool {
 
 impl Search {
     /// Takes the request's place in line. One that joins a holder passes the line, as it would a lock's queue.
-    pub fn anywhere(wish: Wish) -> Result<Self> {
-        let line = wish.terms.sponsor().is_none().then(|| Reservation::in_line(&wish)).transpose()?;
-        survey::enrol(&wish);
-        Ok(Self { stage: Stage::InLine, line, ..Self::new((0..wish.tag.size).collect(), wish) })
+    pub fn anywhere(demand: Demand) -> Result<Self> {
+        let line = demand.terms.sponsor().is_none().then(|| Reservation::in_line(&demand)).transpose()?;
+        survey::enrol(&demand);
+        Ok(Self { stage: Stage::InLine, line, ..Self::new((0..demand.tag.size).collect(), demand) })
     }
 
     /// Joins the queues of just these members, for a request that has had its turn in line and has chosen.
-    pub fn among(members: Vec<usize>, wish: Wish) -> Result<Self> {
-        let mut search = Self::new(members, wish);
-        search.stands.join_all(&search.wish)?;
+    pub fn among(members: Vec<usize>, demand: Demand) -> Result<Self> {
+        let mut search = Self::new(members, demand);
+        search.candidates.join_all(&search.demand)?;
         Ok(search)
     }
 
-    fn new(candidates: Vec<usize>, wish: Wish) -> Self {
-        let stands = Stands::new(candidates);
+    fn new(members: Vec<usize>, demand: Demand) -> Self {
+        let candidates = Candidates::new(members);
         Self {
-            wish,
+            demand,
             stage: Stage::Standing,
-            stands,
+            candidates,
             desk: None,
             porch: None,
             line: None,
@@ -96,8 +96,8 @@ impl Search {
         }
     }
 
-    pub fn stands(&self) -> &Stands {
-        &self.stands
+    pub fn candidates(&self) -> &Candidates {
+        &self.candidates
     }
 
     fn gates(&self) -> impl Iterator<Item = &Reservation> {
@@ -105,7 +105,7 @@ impl Search {
     }
 
     pub fn reservations(&self) -> impl Iterator<Item = &Reservation> {
-        self.gates().chain(self.stands.iter())
+        self.gates().chain(self.candidates.iter())
     }
 
     /// The one reservation that it waits for, while it is in line.
@@ -122,15 +122,15 @@ impl Search {
             for gate in self.line.iter_mut().chain(&mut self.porch).chain(&mut self.desk) {
                 gate.poll(sleep)?;
             }
-            self.stands.poll(&self.wish, sleep)?;
-            let now = self.wish.at.now();
-            let overdue = now.checked_sub(self.wish.deadline);
+            self.candidates.poll(&self.demand, sleep)?;
+            let now = self.demand.at.now();
+            let overdue = now.checked_sub(self.demand.deadline);
             match (self.step(overdue.is_some())?, overdue) {
                 (Step::Again, _) => {}
                 (Step::Ready, _) => return Ok(Progress::Ready),
                 (Step::Stall, Some(_)) | (Step::Pause, Some(GRACE..)) => self.give_up()?,
                 (Step::Pause, Some(_)) => break MOMENT,
-                (_, None) if !is_through(&self.desk) || !self.stands.give_way(self.wish.tag) => {
+                (_, None) if !is_through(&self.desk) || !self.candidates.give_way(self.demand.tag) => {
                     break self.nap(now);
                 }
                 // A policy of the member grants it out of turn, and would do so as often as it asked.
@@ -139,7 +139,7 @@ impl Search {
             }
         };
         self.desk.take_if(|desk| desk.is_granted());
-        Ok(Progress::Sleep(if self.stands.forget_detained() { span.min(SUCCESSION_POLL) } else { span }))
+        Ok(Progress::Sleep(if self.candidates.forget_detained() { span.min(SUCCESSION_POLL) } else { span }))
     }
 
     fn step(&mut self, late: bool) -> Result<Step> {
@@ -151,20 +151,20 @@ impl Search {
             Stage::OnPorch => Step::Stall,
             Stage::Standing
                 if self.desk.is_none()
-                    && self.stands.is_everywhere()
-                    && self.stands.choose(&self.wish, late).is_none() =>
+                    && self.candidates.is_everywhere()
+                    && self.candidates.choose(&self.demand, late).is_none() =>
             {
                 Step::Stall
             }
             _ if self.line.is_some() && self.desk.is_none() => {
-                self.desk = Some(Reservation::at_desk(&self.wish)?);
+                self.desk = Some(Reservation::at_desk(&self.demand)?);
                 Step::Again
             }
             _ if !is_through(&self.desk) => Step::Pause,
             Stage::Picking { picks_left } => self.pick(picks_left, late)?,
-            Stage::Standing if self.stands.join_all(&self.wish)? => Step::Again,
+            Stage::Standing if self.candidates.join_all(&self.demand)? => Step::Again,
             Stage::Standing => {
-                self.stands.choose(&self.wish, late).map_or(Step::Stall, |it| self.settle_on(&it))
+                self.candidates.choose(&self.demand, late).map_or(Step::Stall, |it| self.settle_on(&it))
             }
         })
     }
@@ -176,18 +176,18 @@ impl Search {
 
     /// Asks for just the best members, so that a request which need not wait takes no seat at the others.
     fn pick(&mut self, picks_left: u32, late: bool) -> Result<Step> {
-        let choice = self.stands.choose(&self.wish, late).filter(|_| picks_left > 0);
-        self.stands.keep_only(choice.as_deref().unwrap_or_default());
+        let choice = self.candidates.choose(&self.demand, late).filter(|_| picks_left > 0);
+        self.candidates.keep_only(choice.as_deref().unwrap_or_default());
         Ok(match choice {
-            Some(choice) if self.stands.join(&self.wish, choice.iter().map(|&(_, index)| index))? => {
+            Some(choice) if self.candidates.join(&self.demand, choice.iter().map(|&(_, index)| index))? => {
                 self.go_on(Stage::Picking { picks_left: picks_left - 1 })
             }
             Some(choice) => self.settle_on(&choice),
             None if late => Step::Stall,
             None => {
                 if let Some(line) = &self.line {
-                    PoolTag { stalled: true, ..self.wish.tag }.write(line.place().seat());
-                    self.porch = Some(Reservation::on_porch(&self.wish)?);
+                    PoolTag { stalled: true, ..self.demand.tag }.write(line.place().seat());
+                    self.porch = Some(Reservation::on_porch(&self.demand)?);
                 }
                 self.go_on(Stage::OnPorch)
             }
@@ -196,13 +196,14 @@ impl Search {
 
     /// If all that is left is to wait for a set-up, the request lets its line go on meanwhile.
     fn settle_on(&mut self, choice: &Choice) -> Step {
-        let missing: Vec<_> = choice.iter().filter(|&&(_, index)| !self.stands.is_granted(index)).collect();
+        let missing: Vec<_> =
+            choice.iter().filter(|&&(_, index)| !self.candidates.is_granted(index)).collect();
         if missing.is_empty() {
-            self.stands.keep_only(choice);
+            self.candidates.keep_only(choice);
             return Step::Ready;
         }
         if missing.iter().all(|&&(prospect, _)| prospect == Prospect::SettingUp) {
-            self.stands.commit_to(choice);
+            self.candidates.commit_to(choice);
             self.stage = Stage::Standing;
             self.leave_gates();
         }
@@ -219,8 +220,8 @@ impl Search {
             self.reservations().take(1).for_each(|it| it.place().seat().tally.timeouts.count(1));
             return Err(Error::Timeout);
         }
-        let members = self.stands.candidates().iter();
-        let members = members.filter_map(|&index| survey::find(&self.wish.at, self.wish.member(index)));
+        let members = self.candidates.indices().iter();
+        let members = members.filter_map(|&index| survey::find(&self.demand.at, self.demand.member(index)));
         for lock in self.gates().map(Reservation::view).chain(members) {
             liveness::patrol_unless_crowded(lock);
         }
@@ -228,15 +229,15 @@ impl Search {
     }
 
     fn nap(&self, now: Nanos) -> Nanos {
-        let shortest = self.stands.iter().len() as Nanos * NAP_PER_MEMBER;
+        let shortest = self.candidates.iter().len() as Nanos * NAP_PER_MEMBER;
         let span = |it: &Reservation| it.span().max(if it.is_granted() { 0 } else { shortest });
-        let courtesy = self.stands.iter().any(Reservation::is_granted).then_some(COURTESY.max(shortest));
-        self.reservations().map(span).chain(courtesy).fold(self.wish.deadline - now, Nanos::min)
+        let courtesy = self.candidates.iter().any(Reservation::is_granted).then_some(COURTESY.max(shortest));
+        self.reservations().map(span).chain(courtesy).fold(self.demand.deadline - now, Nanos::min)
     }
 
     /// Enters the members of a search that is ready. If a grant was taken back meanwhile, the search goes on.
     pub fn enter(&mut self) -> Option<Vec<Member>> {
-        self.stands.enter(&self.wish).inspect(|_| self.leave_gates())
+        self.candidates.enter(&self.demand).inspect(|_| self.leave_gates())
     }
 }
 

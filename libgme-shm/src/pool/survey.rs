@@ -2,7 +2,7 @@
 //!
 //! A survey takes no seat and only reads. Its answer is a hint, which a reservation then puts to the test.
 
-use super::wish::Wish;
+use super::demand::Demand;
 use crate::repair;
 use crate::repair::order::{self, Claim, Claims, Reason, Verdict};
 use crate::segment::format::layout::Key;
@@ -11,14 +11,14 @@ use crate::segment::pool_tags::PoolTag;
 use crate::segment::{Attachment, LockView};
 use crate::sys::Nanos;
 
-/// Stands for the seat that a request would take.
+/// Candidates for the seat that a request would take.
 const NO_SEAT: SeatId = SeatId(u32::MAX - 1);
 
 /// Why a member would do, best first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Prospect {
     /// The client that the request joins holds it.
-    Sponsored,
+    Joined,
     /// It serves the session, and has room.
     Serving,
     /// It is free, and served the session last.
@@ -41,26 +41,26 @@ pub(super) fn find<'a>(at: &'a Attachment, name: &str) -> Option<LockView<'a>> {
 }
 
 /// Notes on each member that it belongs to the pool, for `status`. It evicts no lock to make room for that.
-pub(super) fn enrol(wish: &Wish) {
-    let at = &*wish.at;
-    for name in wish.asker.roster.names() {
+pub(super) fn enrol(demand: &Demand) {
+    let at = &*demand.at;
+    for name in demand.asker.roster.names() {
         let create = || {
             at.slots().find(|(_, entry)| entry.status().is_empty())?;
             LockView::new(at, at.find_or_create(name).ok()?.0)
         };
-        find(at, name).or_else(create).inspect(|view| at.enrol(view.lock, name, wish.tag.pool));
+        find(at, name).or_else(create).inspect(|view| at.enrol(view.lock, name, demand.tag.pool));
     }
 }
 
 /// What `view` offers the request, which has the seat `mine` there or else would come last.
-pub(super) fn prospect(view: LockView, wish: &Wish, mine: Option<SeatId>) -> Option<Prospect> {
+pub(super) fn prospect(view: LockView, demand: &Demand, mine: Option<SeatId>) -> Option<Prospect> {
     let (seats, policy) = (view.at.survey_seats(view.id), repair::policy(view));
-    let (key, me) = (wish.key().unwrap_or(Key::exclusive(NO_SEAT)), mine.unwrap_or(NO_SEAT));
+    let (key, me) = (demand.key().unwrap_or(Key::exclusive(NO_SEAT)), mine.unwrap_or(NO_SEAT));
     let mut claims = repair::observe(&seats);
     if let Some(&other) = claims.first().filter(|_| mine.is_none()) {
         let mut last = other;
         (last.seat, last.state, last.key, last.terms) =
-            (me, State::empty().only(Phase::Waiting), key, wish.terms);
+            (me, State::empty().only(Phase::Waiting), key, demand.terms);
         (last.ticket, last.since, last.deadline) = (view.lock.tickets.load(), policy.now, 0);
         claims.push(last);
     }
@@ -74,8 +74,8 @@ pub(super) fn prospect(view: LockView, wish: &Wish, mine: Option<SeatId>) -> Opt
         return awaits_setup(&claims, position).then_some(Prospect::SettingUp);
     }
     let others = claims.iter().filter(|claim| claim.seat != me && !is_blocked(claim));
-    Some(match others.map(|claim| Some(claim.client) == wish.terms.sponsor()).max() {
-        Some(true) => Prospect::Sponsored,
+    Some(match others.map(|claim| Some(claim.client) == demand.terms.sponsor()).max() {
+        Some(true) => Prospect::Joined,
         Some(false) => Prospect::Serving,
         None if policy.served == key && policy.unprepared => Prospect::Spoilt,
         None if policy.served == key => Prospect::Warm,

@@ -25,7 +25,7 @@ pub(super) struct Asker {
 
 /// It belongs to one file of the segment, and is made anew for the next.
 #[derive(Clone)]
-pub(super) struct Wish {
+pub(super) struct Demand {
     pub asker: Asker,
     pub at: Arc<Attachment>,
     pub session: Option<String>,
@@ -34,7 +34,7 @@ pub(super) struct Wish {
     pub tag: PoolTag,
 }
 
-impl Wish {
+impl Demand {
     pub fn new(asker: &Asker, request: Request, count: usize) -> Result<Self> {
         asker.roster.check_count(count)?;
         let session = request.session.map(check_session_name).transpose()?.map(str::to_owned);

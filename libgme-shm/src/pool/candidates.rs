@@ -2,10 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::demand::Demand;
 use super::member::Member;
 use super::reservation::Reservation;
 use super::survey::{self, Prospect};
-use super::wish::Wish;
 use crate::error::Result;
 use crate::liveness;
 use crate::segment::pool_tags::PoolTag;
@@ -15,21 +15,21 @@ use crate::waiting::Sleep;
 pub(super) type Choice = Vec<(Prospect, usize)>;
 
 /// Dropping it gives back every grant.
-pub(super) struct Stands {
-    candidates: Vec<usize>,
+pub(super) struct Candidates {
+    indices: Vec<usize>,
     /// Only candidates have one.
     reservations: BTreeMap<usize, Reservation>,
     /// Those found, since the last sleep, to be still held in a deleted file of the segment.
     detained: BTreeSet<usize>,
 }
 
-impl Stands {
-    pub fn new(candidates: Vec<usize>) -> Self {
-        Self { candidates, reservations: BTreeMap::new(), detained: BTreeSet::new() }
+impl Candidates {
+    pub fn new(indices: Vec<usize>) -> Self {
+        Self { indices, reservations: BTreeMap::new(), detained: BTreeSet::new() }
     }
 
-    pub fn candidates(&self) -> &[usize] {
-        &self.candidates
+    pub fn indices(&self) -> &[usize] {
+        &self.indices
     }
 
     pub fn iter(&self) -> impl ExactSizeIterator<Item = &Reservation> {
@@ -42,7 +42,7 @@ impl Stands {
 
     /// Whether it is in the queue of every candidate that it can reach.
     pub fn is_everywhere(&self) -> bool {
-        self.reservations.len() + self.detained.len() == self.candidates.len()
+        self.reservations.len() + self.detained.len() == self.indices.len()
     }
 
     /// Says whether any candidate was out of reach, and has them tried again.
@@ -51,19 +51,19 @@ impl Stands {
     }
 
     /// Brings each up to date. One that must be made again is dropped.
-    pub fn poll(&mut self, wish: &Wish, sleep: Sleep) -> Result<()> {
+    pub fn poll(&mut self, demand: &Demand, sleep: Sleep) -> Result<()> {
         self.reservations.values_mut().try_for_each(|it| it.poll(sleep))?;
-        self.reservations.retain(|_, it| !it.has_missed_setup(wish));
+        self.reservations.retain(|_, it| !it.has_missed_setup(demand));
         Ok(())
     }
 
     /// Joins the queues of these members, and says whether it was missing from any.
-    pub fn join(&mut self, wish: &Wish, members: impl IntoIterator<Item = usize>) -> Result<bool> {
+    pub fn join(&mut self, demand: &Demand, members: impl IntoIterator<Item = usize>) -> Result<bool> {
         let is_missing =
             |index: &usize| !self.reservations.contains_key(index) && !self.detained.contains(index);
         let missing: Vec<_> = members.into_iter().filter(is_missing).collect();
         for &index in &missing {
-            match Reservation::at_member(wish, index)? {
+            match Reservation::at_member(demand, index)? {
                 Some(reservation) => _ = self.reservations.insert(index, reservation),
                 None => _ = self.detained.insert(index),
             }
@@ -71,25 +71,25 @@ impl Stands {
         Ok(!missing.is_empty())
     }
 
-    pub fn join_all(&mut self, wish: &Wish) -> Result<bool> {
-        self.join(wish, self.candidates.clone())
+    pub fn join_all(&mut self, demand: &Demand) -> Result<bool> {
+        self.join(demand, self.indices.clone())
     }
 
     /// The best candidates, if enough would do. A request that is `late` waits for no set-up.
-    pub fn choose(&self, wish: &Wish, late: bool) -> Option<Choice> {
+    pub fn choose(&self, demand: &Demand, late: bool) -> Option<Choice> {
         let prospect = |index: usize| match self.reservations.get(&index) {
-            Some(mine) => survey::prospect(mine.view(), wish, Some(mine.place().seat_id)),
+            Some(mine) => survey::prospect(mine.view(), demand, Some(mine.place().seat_id)),
             None if self.detained.contains(&index) => None,
-            None => survey::find(&wish.at, wish.member(index))
-                .map_or(Some(Prospect::UNUSED), |lock| survey::prospect(lock, wish, None)),
+            None => survey::find(&demand.at, demand.member(index))
+                .map_or(Some(Prospect::UNUSED), |lock| survey::prospect(lock, demand, None)),
         };
-        let mut choice: Choice = (self.candidates.iter())
+        let mut choice: Choice = (self.indices.iter())
             .filter_map(|&index| Some((prospect(index)?, index)))
             .filter(|&(prospect, _)| !(late && prospect == Prospect::SettingUp))
             .collect();
         choice.sort_unstable();
-        choice.truncate(wish.tag.count);
-        (choice.len() == wish.tag.count).then_some(choice)
+        choice.truncate(demand.tag.count);
+        (choice.len() == demand.tag.count).then_some(choice)
     }
 
     /// Leaves the queues of all but the chosen.
@@ -100,7 +100,7 @@ impl Stands {
     /// Will have no others than the chosen.
     pub fn commit_to(&mut self, choice: &Choice) {
         self.keep_only(choice);
-        (self.candidates, self.detained) = (self.members(), BTreeSet::new());
+        (self.indices, self.detained) = (self.members(), BTreeSet::new());
     }
 
     /// Gives back the grants for which an older request waits, and says whether there were any.
@@ -127,8 +127,8 @@ impl Stands {
     }
 
     /// Enters them all. If a grant was taken back meanwhile, it keeps none.
-    pub fn enter(&mut self, wish: &Wish) -> Option<Vec<Member>> {
-        let items = wish.asker.roster.items();
+    pub fn enter(&mut self, demand: &Demand) -> Option<Vec<Member>> {
+        let items = demand.asker.roster.items();
         let enter = |(index, it): (usize, Reservation)| Some(Member::new(index, &items[index], it.enter()?));
         std::mem::take(&mut self.reservations).into_iter().map(enter).collect()
     }
