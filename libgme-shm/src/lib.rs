@@ -30,6 +30,7 @@
 //! | take it from another language's binding | [`RawLock`] |
 //! | take any K of N locks, or several at once | [`Pool`], [`pool`] |
 //! | sleep until another process changes something | [`condition`] |
+//! | take one of the kernel's file locks in arrival order | [`file_lock`] |
 //! | see who holds and who waits | [`Client::snapshot`], [`status`] |
 //! | run a command under a hold, as `gmectl run` does | [`command`] |
 //! | create, watch or replace a segment | [`admin`] |
