@@ -4,8 +4,8 @@
  *
  * R0 R1 R2   passages of each client         KINDS    1: one session, 2: two, 3: two and exclusive
  * TIMEOUTS   how many waits may give up      CRASHES  how many clients may be killed, at any step
- * STAY       a holder may hold for ever      WISHES   how often a holder may ask for an open session
- * POLITE     how many tries or patient looks POLICY   1: caps, 2: set-up, 3: batching, 4: sponsors
+ * STAY       a holder may hold for ever      OPENINGS   how often a holder may ask for an open session
+ * LOOKS      how many tries or patient looks POLICY   1: caps, 2: set-up, 3: batching, 4: joining client 0
  * PATROLS    how often a bystander repairs for no reason
  * STOPS      a parked waiter may stop for ever, and so many that still run may be passed over by mistake
  * CONVERTS   how often a holder may downgrade, or try to upgrade
@@ -35,11 +35,11 @@
 #ifndef STAY
 #define STAY 0
 #endif
-#ifndef WISHES
-#define WISHES 0
+#ifndef OPENINGS
+#define OPENINGS 0
 #endif
-#ifndef POLITE
-#define POLITE 0
+#ifndef LOOKS
+#define LOOKS 0
 #endif
 #ifndef PATROLS
 #define PATROLS 0
@@ -72,12 +72,12 @@
 #endif
 #define NIL 255
 #define EXCLUSIVE 2
-#define WISH 1
+#define TO_OPEN 1
 #define SOLE 2
 #define CAPS (POLICY == 1)
 #define SETUP (POLICY == 2)
 #define BATCHING (POLICY == 3)
-#define SPONSORS (POLICY == 4)
+#define HOSTS (POLICY == 4)
 #define shares(a, b) (a == b && a != EXCLUSIVE)
 #define key(p) (want[p] == EXCLUSIVE -> EXCLUSIVE + 1 + p : want[p])
 #define bit(p) (1 << (p))
@@ -91,26 +91,26 @@ mtype = { IDLE, WAITING, RELAY, GRANTED, CLAIM, HELD, PASSED_OVER };
 /* Seats: the truth. state, unlinked, nudged, passable and prepares are ONE word; `renewed` stands for its serial number. */
 mtype state[N] = IDLE;
 bool unlinked[N], nudged[N], passable[N], prepares[N], renewed[N], busy[N], gone[N], first[N], relinked[N], cur[N];
-bool special[N];                    /* the request has a cap of one, offers a set-up, or has client 0 as its sponsor */
+bool special[N];                    /* the request has a cap of one, offers a set-up, or has client 0 as its host */
 byte want[N], ticket[N], mine[2 * N];
 
 /* Nodes: an index over the seats. is_enabled, passed, succ, succ_seat and same are ONE word, the link. */
 byte session[2 * N], succ[2 * N] = NIL, succ_seat[2 * N];
 bool is_enabled[2 * N], passed[2 * N], same[2 * N];
 
-/* The lock. tail and tail_seat are one word; so are frozen, dirty, open, sole, wish and repairer, the control word.
+/* The lock. tail and tail_seat are one word; so are frozen, dirty, open, sole, to_open and repairer, the control word.
  * `unchanged[p]` stands for the number of the rebuild in that word: it is as it was when p saw the session open. */
-byte head = NIL, tail = NIL, tail_seat = NIL, tickets, repairer = NIL, served = EXCLUSIVE, sole = NIL, wish;
+byte head = NIL, tail = NIL, tail_seat = NIL, tickets, repairer = NIL, served = EXCLUSIVE, sole = NIL, to_open;
 bool gate, frozen, dirty, open, unchanged[N], unprepared;
 
 /* The repairer's own variables; there is one repairer at a time. The sets have a bit for each seat. */
 byte horizon, holders, waiters, relays, entered, claims, specials, grants, preparers, seen[N], seen_ticket[N], seen_served;
-byte wished, opens_to = NIL;
+byte asked, opens_to = NIL;
 bool quiet, managed, opens, young, seen_unprepared;
 
 /* Seen by the checks only (dead stands for the kernel's answer to a liveness probe). */
 bool stalled, dead[N], inside[N], queued[N], done[N], in_queue[2 * N], in_hand[2 * N];
-byte ahead[N], timeouts, wishes, looks, mistakes, conversions, dying = NIL;
+byte ahead[N], timeouts, openings, looks, mistakes, conversions, dying = NIL;
 #if STOPS
 bool stopped[N];
 #endif
@@ -167,7 +167,7 @@ inline observe(s) {
 inline list(s) { order[listed] = s; listed++; rest = rest & ~bit(s) }
 
 #define is_earliest(s) (best == NIL || (BUG != 4 && seen_ticket[s] < seen_ticket[best]))
-#define is_guest(s) (SPONSORS && has(specials, s) && has(holders, 0) && seen[s] == seen[0])
+#define is_guest(s) (HOSTS && has(specials, s) && has(holders, 0) && seen[s] == seen[0])
 
 /* Fills `order`, whose first `count` may be inside, and decides `grants`, `preparers` and `managed`. */
 inline plan() {
@@ -258,7 +258,7 @@ inline forget_requests() {
 
 inline end_round() {
   forget_requests(); for (j : 0 .. N - 1) { renewed[j] = false }
-  holders = 0; waiters = 0; relays = 0; grants = 0; preparers = 0; quiet = false; managed = false; opens = false; wished = 0;
+  holders = 0; waiters = 0; relays = 0; grants = 0; preparers = 0; quiet = false; managed = false; opens = false; asked = 0;
   opens_to = NIL
 }
 
@@ -283,9 +283,9 @@ inline rebuild() {
     if
     :: quiet ->
        plan();
-       opens = wished && !managed && count > 0 && count == listed;
-       opens = opens && (wished & SOLE -> count == 1 || BUG == 10 : seen[order[0]] == seen_served);
-       opens_to = (opens && (wished & SOLE) -> order[0] : NIL);
+       opens = asked && !managed && count > 0 && count == listed;
+       opens = opens && (asked & SOLE -> count == 1 || BUG == 10 : seen[order[0]] == seen_served);
+       opens_to = (opens && (asked & SOLE) -> order[0] : NIL);
        relink()
     :: else
     fi;
@@ -316,11 +316,11 @@ inline repair() {
     :: !force && !dirty && repairer == NIL -> ok = false
     :: else ->
        for (j : 0 .. N - 1) { unchanged[j] = false }
-       frozen = true; open = false; sole = NIL; wish = wish | wishing;
-       if :: repairer == NIL -> repairer = id; dirty = false; wished = wish; ok = true :: else -> dirty = true; ok = false fi;
+       frozen = true; open = false; sole = NIL; to_open = to_open | asking;
+       if :: repairer == NIL -> repairer = id; dirty = false; asked = to_open; ok = true :: else -> dirty = true; ok = false fi;
        if :: publishing -> queued[id] = state[id] == WAITING :: else fi      /* its doorway ends with the freeze */
     fi;
-    force = false; wishing = 0; publishing = false; upgrading = upgrading && ok
+    force = false; asking = 0; publishing = false; upgrading = upgrading && ok
   }
   do
   :: !ok -> break
@@ -331,10 +331,10 @@ inline repair() {
 #endif
      if :: quiet -> rebuild() :: else fi;
      if
-     :: d_step { dirty -> end_round(); dirty = false; wished = wish; ok = true }
+     :: d_step { dirty -> end_round(); dirty = false; asked = to_open; ok = true }
      :: d_step { dirty -> end_round(); repairer = NIL; ok = true }; each_seat(nudge); ok = false; break
      :: d_step { !dirty -> repairer = NIL; frozen = !quiet || managed || opens; dirty = !quiet; open = opens; sole = opens_to;
-                 wish = (quiet -> 0 : wish); end_round() }; break
+                 to_open = (quiet -> 0 : to_open); end_round() }; break
      fi
   od;
   skip
@@ -353,17 +353,17 @@ inline repair() {
 #define NEXT 4
 
 proctype client(byte id; byte rounds) ALIVE {
-  byte n = NIL, h, who, pred, pred_seat, then, wishing;
-  bool ok, force, publishing, upgrading, polite;
+  byte n = NIL, h, who, pred, pred_seat, then, asking;
+  bool ok, force, publishing, upgrading, if_free;
   { skip;
 request:
   atomic {
     if :: rounds == 0 -> goto stop :: else -> rounds-- fi;
     if :: want[id] = 0 :: KINDS > 1 -> want[id] = 1 :: KINDS > 2 -> want[id] = EXCLUSIVE fi;
-    if :: special[id] = false :: (CAPS || SETUP || (SPONSORS && id > 0)) && want[id] != EXCLUSIVE -> special[id] = true fi;
+    if :: special[id] = false :: (CAPS || SETUP || (HOSTS && id > 0)) && want[id] != EXCLUSIVE -> special[id] = true fi;
     d_step {
       for (j : 0 .. N - 1) {
-        if :: !BATCHING && !(SPONSORS && special[id]) && queued[j] && !shares(want[j], want[id]) -> ahead[id] = ahead[id] | bit(j) :: else fi
+        if :: !BATCHING && !(HOSTS && special[id]) && queued[j] && !shares(want[j], want[id]) -> ahead[id] = ahead[id] | bit(j) :: else fi
       }
       skip
     }
@@ -382,12 +382,12 @@ arrive:
      :: d_step { unchanged[id] || BUG == 7 -> unchanged[id] = false }; goto enter
      :: !unchanged[id] && BUG != 7 -> d_step { only(id, IDLE); force = true; then = ARRIVE }; goto mend
      fi
-  :: d_step { !special[id] && open && looks < POLITE -> looks++; force = true; then = ARRIVE }; goto mend   /* look_patiently */
-  :: d_step { !special[id] && !frozen && looks < POLITE -> looks++; polite = true; pred = tail; pred_seat = tail_seat }
+  :: d_step { !special[id] && open && looks < LOOKS -> looks++; force = true; then = ARRIVE }; goto mend   /* look_patiently */
+  :: d_step { !special[id] && !frozen && looks < LOOKS -> looks++; if_free = true; pred = tail; pred_seat = tail_seat }
   :: d_step {                                          /* a cap cannot keep anyone out of an empty queue */
-       special[id] && CAPS && !frozen && (tail == NIL || BUG == 16) -> polite = true; pred = tail; pred_seat = tail_seat
+       special[id] && CAPS && !frozen && (tail == NIL || BUG == 16) -> if_free = true; pred = tail; pred_seat = tail_seat
      }
-  :: !special[id] && !frozen                           /* tail_to_follow is a hint, so a polite request may follow anyone */
+  :: !special[id] && !frozen                           /* tail_to_follow is a hint, so one that will not wait may follow anyone */
   fi;
 
   /* enqueue */
@@ -395,7 +395,7 @@ arrive:
   busy[id] = true;
   d_step { force = frozen || (relinked[id] && BUG != 8) };                   /* relinked: it left an open session unseen */
   if
-  :: force -> d_step { busy[id] = false; polite = false; pred = 0; pred_seat = 0; then = ARRIVE }; goto mend
+  :: force -> d_step { busy[id] = false; if_free = false; pred = 0; pred_seat = 0; then = ARRIVE }; goto mend
   :: else
   fi;
 #endif
@@ -403,9 +403,9 @@ arrive:
   /* link */
   d_step { h = next_node(id); assert(!in_queue[h] && !in_hand[h]); blank(h, want[id]); first[id] = false; h = 0 };
   if
-  :: d_step { polite && (tail != pred || tail_seat != pred_seat) -> polite = false; pred = 0; pred_seat = 0; then = ARRIVE }; goto unbusy
+  :: d_step { if_free && (tail != pred || tail_seat != pred_seat) -> if_free = false; pred = 0; pred_seat = 0; then = ARRIVE }; goto unbusy
   :: d_step {
-       !polite || (tail == pred && tail_seat == pred_seat) -> polite = false; pred_seat = 0; then = WAIT;
+       !if_free || (tail == pred && tail_seat == pred_seat) -> if_free = false; pred_seat = 0; then = WAIT;
        pred = tail; tail = next_node(id); tail_seat = id; in_queue[tail] = true;
        if :: pred != NIL -> in_hand[pred] = true :: else -> first[id] = true; ok = true fi
      }
@@ -482,7 +482,7 @@ parked:
   fi;
 
 enter: skip;
-#if WISHES
+#if OPENINGS
   if :: d_step { state[id] == GRANTED && open -> forget(id); skip }; goto leave :: skip fi;   /* cancel gives a grant back */
   skip;
 #endif
@@ -503,13 +503,13 @@ enter: skip;
      if :: served = want[id]; unprepared = false; d_step { prepares[id] = false; force = true; then = HOLD }; goto mend :: skip fi
   :: else -> served = want[id]
   fi;
-#elif WISHES || BATCHING
+#elif OPENINGS || BATCHING
   served = want[id];
 #endif
-#if WISHES
+#if OPENINGS
   if
-  :: d_step { wishes < WISHES && !prepares[id] && want[id] != EXCLUSIVE -> wishes++; force = true; wishing = WISH; then = HOLD }; goto mend
-  :: d_step { wishes < WISHES && !prepares[id] -> wishes++; force = true; wishing = WISH | SOLE; then = HOLD }; goto mend
+  :: d_step { openings < OPENINGS && !prepares[id] && want[id] != EXCLUSIVE -> openings++; force = true; asking = TO_OPEN; then = HOLD }; goto mend
+  :: d_step { openings < OPENINGS && !prepares[id] -> openings++; force = true; asking = TO_OPEN | SOLE; then = HOLD }; goto mend
   :: skip
   fi;
 #endif
@@ -579,7 +579,7 @@ stop: done[id] = true;
     dying == id -> dying = NIL; dead[id] = true; inside[id] = false; unchanged[id] = false; forget(id);
     if :: repairer == id -> end_round() :: else fi;
     n = NIL; h = 0; who = 0; pred = 0; pred_seat = 0; then = 0; rounds = 0;
-    ok = false; force = false; wishing = false; publishing = false; upgrading = false; polite = false
+    ok = false; force = false; asking = false; publishing = false; upgrading = false; if_free = false
   }
 #endif
 }
@@ -592,7 +592,7 @@ inline pass_over(p) { mistakes = mistakes + !stopped[p]; only(p, PASSED_OVER); f
 
 /* Kills a client at any step. Later a patrol, the daemon's or a waiter's, notices that, or a stalled waiter. */
 proctype patrol(byte id) ALIVE {
-  byte left = CRASHES, patrols = PATROLS, victim, wishing;
+  byte left = CRASHES, patrols = PATROLS, victim, asking;
   bool ok, force, publishing, upgrading;
   do
   :: if
@@ -609,7 +609,7 @@ proctype patrol(byte id) ALIVE {
         :: d_step { may_die(2) -> left--; victim = 2; dying = victim }
 #endif
         fi;
-        d_step { if :: repairer == victim -> repairer = NIL; dirty = true; wish = 0 :: else fi };
+        d_step { if :: repairer == victim -> repairer = NIL; dirty = true; to_open = 0 :: else fi };
         d_step { gone[victim] = true; victim = 0; force = true }
      fi;
      repair()
@@ -637,7 +637,7 @@ init {
       best = done[j] || dead[j];
       for (k : 0 .. N - 1) {
         best = best || (count > 0 && !dead[k] && (inside[k] || state[k] == WAITING)
-                        && ((k != j && !shares(want[k], want[j])) || prepares[k] || (!SPONSORS && special[k] && !inside[k])))
+                        && ((k != j && !shares(want[k], want[j])) || prepares[k] || (!HOSTS && special[k] && !inside[k])))
       }
       assert(best)
     }

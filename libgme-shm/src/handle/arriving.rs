@@ -1,14 +1,14 @@
 //! From a request to a hold: choosing a way in, waiting, and taking up the grant.
 
 use super::session::is_cap_alone;
-use super::{Handle, Stage};
+use super::{Handle, Request, Stage};
 use crate::error::Error;
 use crate::queue::Arrival;
 use crate::segment::format::words::{Phase, State, Terms};
 use crate::sys::machine::{self, Spin};
 use crate::sys::{Nanos, hooks, unlikely};
 use crate::waiting::{AT_ONCE, Sleep, Step};
-use crate::{Request, liveness, repair};
+use crate::{liveness, repair};
 
 impl Handle {
     /// The session of the last request; empty for exclusive.

@@ -11,6 +11,7 @@
 mod arriving;
 mod holding;
 mod label;
+mod request;
 mod reserving;
 mod session;
 
@@ -18,6 +19,7 @@ pub(crate) use reserving::Reserved;
 
 use std::sync::Arc;
 
+pub use self::request::Request;
 use self::session::Session;
 use crate::error::Error;
 use crate::liveness::{self, Lookout, Told};

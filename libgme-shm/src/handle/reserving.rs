@@ -3,8 +3,7 @@
 //! It keeps others out, but the lock has not served it, and its owner's death sets no mark. A stopped owner loses it
 //! until it runs again.
 
-use super::{Handle, Stage};
-use crate::Request;
+use super::{Handle, Request, Stage};
 use crate::error::Error;
 use crate::segment::format::words::{Phase, State};
 use crate::sys::{Nanos, machine};

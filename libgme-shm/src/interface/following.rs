@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use super::request::{Conditions, Kept};
+use super::kept::{Conditions, Kept};
 use super::succession::POLL;
 use crate::error::{Error, Result, Retirement};
 use crate::sys::identity::lineage;

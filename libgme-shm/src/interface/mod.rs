@@ -15,14 +15,15 @@ mod asynchronous;
 mod client;
 mod following;
 mod guard;
+mod kept;
 mod lock;
 mod nameless;
 mod own_run;
 mod raw;
 mod recovery;
-mod request;
 mod succession;
 
+pub use crate::handle::Request;
 pub use client::Client;
 #[cfg(feature = "async")]
 pub use guard::OwnedGuard;
@@ -30,4 +31,3 @@ pub use guard::{Guard, Held};
 pub use lock::Lock;
 pub use nameless::Nameless;
 pub use raw::RawLock;
-pub use request::Request;

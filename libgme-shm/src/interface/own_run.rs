@@ -4,7 +4,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::request::Kept;
+use super::kept::Kept;
 use crate::RawLock;
 use crate::error::{Error, Result};
 

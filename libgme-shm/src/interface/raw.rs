@@ -4,8 +4,8 @@ use std::fmt;
 use std::time::Duration;
 
 use super::following::Detour;
+use super::kept::Conditions;
 use super::recovery::Recovery;
-use super::request::Conditions;
 use crate::error::{Error, Result};
 use crate::handle::Handle;
 use crate::sys::{nanos, unlikely};

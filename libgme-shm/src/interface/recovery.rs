@@ -10,7 +10,7 @@
 
 use std::time::Duration;
 
-use super::request::{Conditions, Kept};
+use super::kept::{Conditions, Kept};
 use crate::error::{Error, Result};
 use crate::liveness::patrol;
 use crate::{Guard, Lock, RawLock, Request};

@@ -55,7 +55,7 @@ impl RawPool {
     /// [`Self::request`], offering to mend members that have the holder-died mark. Ask [`Self::recovery_due`] on entry.
     /// A request that is [joining](Request::joining) a holder never recovers.
     pub fn request_with_recovery(&mut self, request: Request, count: usize) -> Result<bool> {
-        self.begin(request, count, request.terms.sponsor().is_none())
+        self.begin(request, count, request.terms.host().is_none())
     }
 
     fn begin(&mut self, request: Request, count: usize, recovers: bool) -> Result<bool> {

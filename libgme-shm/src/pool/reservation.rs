@@ -65,7 +65,7 @@ impl Reservation {
     pub fn at_member(demand: &Demand, index: usize) -> Result<Option<Self>> {
         match Self::make(demand, demand.member(index), demand.request())? {
             // That hold may be the one that it would join, which waits for it.
-            None if demand.terms.sponsor().is_some() => Err(deleted(demand)),
+            None if demand.terms.host().is_some() => Err(deleted(demand)),
             made => Ok(made),
         }
     }
@@ -99,7 +99,7 @@ impl Reservation {
     pub fn for_next_segment(demand: &Demand) -> Result<Self> {
         let mut made = Self::open(demand, &format!("{QUEUE_PREFIX}next"))?;
         let request = Request { timeout: demand.rest().timeout, ..Request::shared() };
-        made.lock.request(demand.terms.sponsor().map_or(request, |client| request.joining(client)))?;
+        made.lock.request(demand.terms.host().map_or(request, |client| request.joining(client)))?;
         Ok(made)
     }
 

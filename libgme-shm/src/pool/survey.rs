@@ -74,7 +74,7 @@ pub(super) fn prospect(view: LockView, demand: &Demand, mine: Option<SeatId>) ->
         return awaits_setup(&claims, position).then_some(Prospect::SettingUp);
     }
     let others = claims.iter().filter(|claim| claim.seat != me && !is_blocked(claim));
-    Some(match others.map(|claim| Some(claim.client) == demand.terms.sponsor()).max() {
+    Some(match others.map(|claim| Some(claim.client) == demand.terms.host()).max() {
         Some(true) => Prospect::Joined,
         Some(false) => Prospect::Serving,
         None if policy.served == key && policy.unprepared => Prospect::Spoilt,

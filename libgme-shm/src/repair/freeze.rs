@@ -68,7 +68,7 @@ pub(crate) fn force_soon(place: &Place) {
 /// [`force`], asking that the lock be left open: to the caller's seat if `sole`, and else to its session.
 #[cold]
 pub(crate) fn ask_to_open(view: LockView, sole: bool) {
-    let wanted = if sole { Control::WISH | Control::SOLE } else { Control::WISH };
+    let wanted = if sole { Control::TO_OPEN | Control::SOLE } else { Control::TO_OPEN };
     if let Some(repair) = Repair::begin_with(view, wanted) {
         repair.finish();
     }
@@ -88,7 +88,7 @@ impl<'a> Repair<'a> {
     }
 
     fn begin_with(view: LockView<'a>, wanted: Control) -> Option<Self> {
-        let taken = |control: Control| Control::repaired_by(view.at.id) | control.wish() | wanted;
+        let taken = |control: Control| Control::repaired_by(view.at.id) | control.opening_asked() | wanted;
         // A death from here to the thaw leaves a dead repairer's name in the word, for a patrol to remove.
         let before = view.lock.control.update(|control| match control.repairer() {
             Some(_) => Some(control | Control::DIRTY | wanted),
@@ -114,11 +114,13 @@ impl<'a> Repair<'a> {
     pub fn finish(self) {
         let (Self { view, mut control }, mut sleepers) = (self, Sleepers::default());
         for rounds_left in (0..hooks::knob(Knob::Rounds, ROUNDS).max(1)).rev() {
-            let outcome = rebuild(view, control.wish(), &mut sleepers);
+            let outcome = rebuild(view, control.opening_asked(), &mut sleepers);
             let rest = Control::after_rebuild(view.lock.rebuilds.add(1).wrapping_add(1));
             let thaw = |control: Control| match (control.contains(Control::DIRTY), outcome) {
                 (true, _) if rounds_left > 0 => control - Control::DIRTY,
-                (true, _) | (_, Outcome::Blocked) => rest | Control::FROZEN | Control::DIRTY | control.wish(),
+                (true, _) | (_, Outcome::Blocked) => {
+                    rest | Control::FROZEN | Control::DIRTY | control.opening_asked()
+                }
                 (_, Outcome::Managed) => rest | Control::FROZEN,
                 (_, Outcome::Open(sole)) => rest.open_to(sole),
                 (_, Outcome::Queued) => rest,

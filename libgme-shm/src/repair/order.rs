@@ -131,7 +131,7 @@ pub(crate) fn needs_managing(claims: &[Claim], policy: &Policy) -> bool {
 pub(crate) fn plan(claims: &mut [Claim], policy: &Policy) {
     claims.sort_unstable_by_key(|claim| (claim.waits(), claim.ticket, claim.seat));
     let holders = claims.partition_point(|claim| !claim.waits());
-    let inside = holders + admit_sponsored(claims, holders);
+    let inside = holders + admit_guests(claims, holders);
     let (inside, queue) = claims.split_at_mut(inside);
     let running = inside.first().map(|claim| claim.key);
     if policy.batch != 0 {
@@ -151,14 +151,13 @@ pub(crate) fn plan(claims: &mut [Claim], policy: &Policy) {
     judge(inside, queue, setup_due);
 }
 
-/// Moves the waiters whose sponsor holds the lock to just behind the holders, and returns how many there are.
-fn admit_sponsored(claims: &mut [Claim], holders: usize) -> usize {
+/// Moves the waiters whose host holds the lock to just behind the holders, and returns how many there are.
+fn admit_guests(claims: &mut [Claim], holders: usize) -> usize {
     let (holders, waiters) = claims.split_at_mut(holders);
     let mut count = 0;
     for position in 0..waiters.len() {
         let Claim { terms, key, .. } = waiters[position];
-        if terms.sponsor().is_some_and(|client| holders.iter().any(|it| it.client == client && it.key == key))
-        {
+        if terms.host().is_some_and(|client| holders.iter().any(|it| it.client == client && it.key == key)) {
             waiters[position].verdict = Verdict::Enters;
             waiters[count..=position].rotate_right(1);
             count += 1;

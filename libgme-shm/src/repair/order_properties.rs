@@ -16,10 +16,10 @@ fn in_phase(phase: Phase, preparing: bool) -> State {
 }
 
 fn terms() -> impl Strategy<Value = Terms> {
-    let (limit, sponsor) = (prop::option::weighted(0.25, 1..5u32), prop::option::weighted(0.1, 0..4u64));
-    (limit, sponsor, prop::bool::weighted(0.3)).prop_map(|(limit, sponsor, setup)| {
+    let (limit, host) = (prop::option::weighted(0.25, 1..5u32), prop::option::weighted(0.1, 0..4u64));
+    (limit, host, prop::bool::weighted(0.3)).prop_map(|(limit, host, setup)| {
         let terms = if setup { Terms::SETUP } else { Terms::empty() };
-        limit.map_or(terms, |limit| terms.with_limit(limit)).with_sponsor(sponsor.unwrap_or(0))
+        limit.map_or(terms, |limit| terms.with_limit(limit)).with_host(host.unwrap_or(0))
     })
 }
 
@@ -77,12 +77,11 @@ fn is_inside(claim: &Claim) -> bool {
 }
 
 fn is_guest(claim: &Claim, all: &[Claim]) -> bool {
-    let sponsors =
-        |it: &Claim| !it.waits() && it.key == claim.key && claim.terms.sponsor() == Some(it.client);
-    claim.waits() && all.iter().any(sponsors)
+    let hosts = |it: &Claim| !it.waits() && it.key == claim.key && claim.terms.host() == Some(it.client);
+    claim.waits() && all.iter().any(hosts)
 }
 
-/// The waiters that no holder sponsors, in order of service.
+/// The waiters that no holder hosts, in order of service.
 fn queue(all: &[Claim]) -> Vec<Claim> {
     all.iter().filter(|claim| claim.waits() && !is_guest(claim, all)).copied().collect()
 }

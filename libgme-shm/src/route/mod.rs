@@ -130,7 +130,7 @@ impl Route {
         // Unless it batches, a lock is managed only while a waiter or a set-up keeps later requests out. Then only one
         // that may go before others, or must be turned away now, needs a rebuild of its own.
         let terms = self.seat().terms.load();
-        let goes_last = deadline == 0 && terms.sponsor().is_none() && !terms.contains(Terms::SETUP);
+        let goes_last = deadline == 0 && terms.host().is_none() && !terms.contains(Terms::SETUP);
         self.wait_by_ticket(goes_last);
     }
 

@@ -27,9 +27,6 @@ use crate::sys::{MILLISECOND, Nanos};
 const LINGER: Nanos = 250 * MILLISECOND;
 
 #[derive(Default)]
-pub(crate) struct Listener(Mutex<Watches>);
-
-#[derive(Default)]
 struct Watches {
     by_seat: BTreeMap<SeatId, Watch>,
     /// When the thread looks again if the bell stays silent; `None` while there is no thread.
@@ -44,11 +41,11 @@ struct Watch {
     waker: Option<Waker>,
 }
 
-impl Listener {
-    /// No waker may be woken or dropped under this guard: either can drop a future, which comes back here.
-    fn watches(&self) -> MutexGuard<'_, Watches> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
+/// No waker may be woken or dropped under this guard: either can drop a future, which comes back here.
+fn watches(at: &Attachment) -> MutexGuard<'_, Watches> {
+    let tasks = at.tasks.get_or_init(|| AssertUnwindSafe(Box::new(Mutex::<Watches>::default())));
+    let watches: &Mutex<Watches> = tasks.0.downcast_ref().expect("only this function makes it");
+    watches.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Place {
@@ -58,7 +55,7 @@ impl Place {
         let at = self.at();
         let until = at.now().saturating_add(span);
         let watch = Watch { lock: self.lock_id, seen, until, waker: Some(waker.clone()) };
-        let mut watches = at.listener.watches();
+        let mut watches = watches(at);
         let oversleeps = watches.next_look.is_some_and(|look| until < look);
         if watches.next_look.is_none() {
             start(at).map_err(|cause| Error::system("start a thread to wait for the lock".into(), cause))?;
@@ -77,7 +74,7 @@ impl Place {
 
     pub fn unwatch(&self) {
         if self.at().check_process().is_ok() {
-            let removed = self.at().listener.watches().by_seat.remove(&self.seat_id);
+            let removed = watches(self.at()).by_seat.remove(&self.seat_id);
             drop(removed);
         }
     }
@@ -95,7 +92,7 @@ fn listen(at: &Attachment) {
     let (bell, mut needed, mut next_round) = (at.bell(at.id), at.now(), 0);
     loop {
         let rings = bell.load();
-        let mut watches = at.listener.watches();
+        let mut watches = watches(at);
         let now = at.now();
         if !watches.by_seat.is_empty() {
             needed = now;

@@ -12,7 +12,7 @@
 
 mod line;
 #[cfg(feature = "async")]
-pub(crate) mod listener;
+mod listener;
 mod naps;
 mod patience;
 mod spin;

@@ -54,7 +54,7 @@ impl Naps {
             liveness::patrol(route.view());
         }
         let (lock, seat, now) = (route.lock(), route.seat(), route.at().now());
-        self.end = if seat.state.load().is(Phase::Patient) || seat.ticket.load() >= lock.sentry.load() {
+        self.end = if seat.state.load().is(Phase::Patient) || seat.ticket.load() >= lock.watcher.load() {
             now.saturating_add(PATROL_PERIOD)
         } else if stands_in {
             // Just long enough to find the lock unwatched again, if it still is.

@@ -31,13 +31,13 @@ pub enum Report {
 }
 
 pub enum Actor {
-    Shipped(shipped::player::Player),
+    Shipped(Box<shipped::player::Player>),
     Fallible(Fork, Line),
 }
 
 impl Actor {
     pub fn shipped(segment: &str) -> Self {
-        Self::Shipped(shipped::player::Player::connect(segment))
+        Self::Shipped(Box::new(shipped::player::Player::connect(segment)))
     }
 
     pub fn fallible(segment: &str, fuse: Option<Fuse>) -> Self {

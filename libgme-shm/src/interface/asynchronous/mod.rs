@@ -1,8 +1,6 @@
 //! Waiting as a future, on any executor.
 //!
-//! The task that polls a request does all of its work, patrols included. The client's [`Listener`] only tells it when.
-//!
-//! [`Listener`]: crate::waiting::listener::Listener
+//! The task that polls a request does its work. The client's listener, one thread for all its tasks, tells it when.
 
 mod alarm;
 

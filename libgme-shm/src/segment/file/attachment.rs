@@ -29,8 +29,9 @@ pub(crate) struct Attachment {
     pub probe: Option<Probe>,
     pub token: Token,
     announcement: Option<Arc<Announcement>>,
+    /// What this client's sleeping tasks share. Its type is the business of those who wait.
     #[cfg(feature = "async")]
-    pub listener: crate::waiting::listener::Listener,
+    pub tasks: std::sync::OnceLock<std::panic::AssertUnwindSafe<Box<dyn std::any::Any + Send + Sync>>>,
 }
 
 impl Deref for Attachment {
@@ -86,7 +87,7 @@ impl Attachment {
             token,
             announcement: None,
             #[cfg(feature = "async")]
-            listener: Default::default(),
+            tasks: Default::default(),
         }
     }
 

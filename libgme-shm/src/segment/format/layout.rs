@@ -217,7 +217,7 @@ pub(crate) struct Lock {
     pub reported: Word,
     pub deaths: Word,
     /// Waiters with this ticket or a later one patrol often. A hint.
-    pub sentry: Word,
+    pub watcher: Word,
     /// What the seats that have left the list counted.
     pub tally: Tally,
     /// Who last set out to repair in a sweep, which takes no seat that could name it.

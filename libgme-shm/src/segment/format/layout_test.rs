@@ -47,7 +47,7 @@ fn every_field_is_where_it_was() {
             tail 64, tickets 72, first_patient 80, last_patient 88,
             head 128, gate 136, served 144, switches 160, unprepared 168, serving 176,
             rebuilds 192, rebuilds_before 200, closed 208, patrolled 216, crowd 224, reported 232, deaths 240,
-            sentry 248, tally 256, sweeper 288,
+            watcher 248, tally 256, sweeper 288,
             reach 320, last_used 328, pools 336, notices_given 360, notices_taken 368, flag 376,
             name 384, served_name 640;
         Node, 64 bytes: key 0, link 16, archive 32;
@@ -86,7 +86,7 @@ fn every_flag_and_code_is_what_it_was() {
     flags! {
         State: AWAY 8, PARKED 16, BELL 32, UNLINKED 64, NUDGED 128, PREPARE 256,
             PASSABLE 512, PASSED_OVER 2048, GUEST 4096, IN_LINE 8192;
-        Control: FROZEN 1, DIRTY 2, REPAIRING 4, OPEN 8, WISH 16, SOLE 32;
+        Control: FROZEN 1, DIRTY 2, REPAIRING 4, OPEN 8, TO_OPEN 16, SOLE 32;
         Link: SAME 1 << 60, ALONE 1 << 61, ENABLED 1 << 62, PASSED 1 << 63;
         Hand: RELINKED 1 << 62, FIRST 1 << 63;
         Owner: GONE 1 << 63;
@@ -114,7 +114,7 @@ fn every_packed_number_is_where_it_was() {
     assert_eq!(Link::to(SeatId(3).node(1), SeatId(5)).bits(), 5 << 22 | 8);
     assert_eq!(Hand::own(SeatId(3)).bits(), 7 << 22 | 6);
     assert_eq!(Owner::new(7, LockId(3)).bits(), 3 << 40 | 7);
-    assert_eq!(Terms::empty().with_limit(4).with_sponsor(7).bits(), 5 << 40 | 7);
+    assert_eq!(Terms::empty().with_limit(4).with_host(7).bits(), 5 << 40 | 7);
     assert_eq!(Some(SeatId(3)).to_word(), 4);
     assert_eq!(Entry::empty().claimed_by(7).bits(), 1 << 62 | 1 << 42 | 7);
     let live = Entry::empty().candidate(u64::MAX).live_with(Some(SeatId(3)));

@@ -30,7 +30,7 @@ fn request(ask: &Ask) -> Request<'static> {
     let mut request = ask.session.map_or(Request::exclusive(), Request::session);
     request = ask.timeout.map_or(request, |timeout| request.timeout(Duration::from_nanos(timeout)));
     request = ask.limit.map_or(request, |limit| request.limit(limit));
-    request = ask.sponsor.map_or(request, |client| request.joining(client));
+    request = ask.host.map_or(request, |client| request.joining(client));
     if ask.setup { request.with_setup() } else { request }
 }
 
@@ -125,7 +125,7 @@ impl Actor<'_> {
             },
             limit: self.hits(scenario.limit).then(|| self.rng.u32(1..=3)),
             setup: self.hits(scenario.setup),
-            sponsor: self.hits(scenario.sponsor).then(|| self.rng.u64(2..2 + scenario.threads as u64)),
+            host: self.hits(scenario.host).then(|| self.rng.u64(2..2 + scenario.threads as u64)),
         }
     }
 

@@ -63,7 +63,7 @@ pub struct Scenario {
     pub patience: Chance,
     pub limit: Chance,
     pub setup: Chance,
-    pub sponsor: Chance,
+    pub host: Chance,
     pub bell: Chance,
     pub abandon: Chance,
     /// That a holder downgrades, or tries to upgrade.
@@ -113,7 +113,7 @@ impl Scenario {
     pub fn new(rng: &mut Rng) -> Self {
         let mixed = Self::mixed(rng);
         // The referee knows whom a request may join from the sessions that were asked for.
-        let mixed = if mixed.convert.is_possible() { Self { sponsor: Chance(0), ..mixed } } else { mixed };
+        let mixed = if mixed.convert.is_possible() { Self { host: Chance(0), ..mixed } } else { mixed };
         if rng.u8(..4) == 0 { mixed.plain() } else { mixed }
     }
 
@@ -129,7 +129,7 @@ impl Scenario {
             patience: never,
             limit: never,
             setup: never,
-            sponsor: never,
+            host: never,
             convert: never,
             reopen: never,
             batching: Batching::Never,
@@ -157,7 +157,7 @@ impl Scenario {
             patience: Chance::sometimes(rng, 4),
             limit: Chance::sometimes(rng, 5),
             setup: Chance::sometimes(rng, 4),
-            sponsor: Chance::sometimes(rng, 8),
+            host: Chance::sometimes(rng, 8),
             bell: Chance::sometimes(rng, 5),
             abandon: Chance::sometimes(rng, 10),
             convert: Chance::sometimes(rng, 6),

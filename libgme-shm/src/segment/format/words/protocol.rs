@@ -16,7 +16,7 @@ words! {
         const BELL = 1 << 5;
         /// The request has no node in the queue; only a rebuild may grant it.
         const UNLINKED = 1 << 6;
-        /// A repairer has left its work to this waiter, or it has become the sentry.
+        /// A repairer has left its work to this waiter, or it has become the watcher.
         const NUDGED = 1 << 7;
         /// The holder is to run the set-up, alone.
         const PREPARE = 1 << 8;
@@ -41,8 +41,8 @@ words! {
         /// Frozen, but the seat named enters freely; with none named, the session last served does.
         const OPEN = 1 << 3;
         /// A holder has asked for `OPEN`.
-        const WISH = 1 << 4;
-        /// With `WISH`: for its own seat, and not for its session.
+        const TO_OPEN = 1 << 4;
+        /// With `TO_OPEN`: for its own seat, and not for its session.
         const SOLE = 1 << 5;
     }
 
@@ -72,7 +72,7 @@ words! {
         const GONE = 1 << 63;
     }
 
-    /// What a request asks beyond its session: a sponsor (bits 0 to 39) and a limit (40 to 61, plus one).
+    /// What a request asks beyond its session: the client whose hold it joins, its host (bits 0 to 39), and a limit (40 to 61, plus one).
     Terms {
         /// It offers to run the set-up.
         const SETUP = 1 << 63;
@@ -152,8 +152,8 @@ impl Control {
         Option::from_word(self.bits() >> 8)
     }
 
-    pub fn wish(self) -> Self {
-        self & (Self::WISH | Self::SOLE)
+    pub fn opening_asked(self) -> Self {
+        self & (Self::TO_OPEN | Self::SOLE)
     }
 
     pub fn repairer(self) -> Option<ClientId> {
@@ -240,11 +240,11 @@ impl Owner {
 }
 
 impl Terms {
-    pub fn sponsor(self) -> Option<ClientId> {
+    pub fn host(self) -> Option<ClientId> {
         Some(self.bits() & CLIENT_MASK).filter(|&client| client != 0)
     }
 
-    pub const fn with_sponsor(self, client: ClientId) -> Self {
+    pub const fn with_host(self, client: ClientId) -> Self {
         Self::from_bits_retain(self.bits() & !CLIENT_MASK | client & CLIENT_MASK)
     }
 

@@ -28,7 +28,7 @@ impl Referee {
         for old in self.at(new.handle.lock, Stage::Inside) {
             let (a, b) = (new.thread, old.thread);
             ensure!(!conflict(new.ask.session, old.ask.session), "exclusion: t{a} entered beside t{b}");
-            let intrudes = |guest: &Passage, host: &Passage| host.preparing && !guest.sponsored;
+            let intrudes = |guest: &Passage, host: &Passage| host.preparing && !guest.joins;
             ensure!(
                 !intrudes(new, old) && !intrudes(old, new),
                 "set-up: t{a} and t{b} are inside during one"
@@ -37,15 +37,14 @@ impl Referee {
     }
 
     fn check_cap(&self, new: &Passage) {
-        let Some(limit) = new.ask.limit.filter(|_| !new.sponsored) else { return };
+        let Some(limit) = new.ask.limit.filter(|_| !new.joins) else { return };
         let holders = self.at(new.handle.lock, Stage::Inside);
         let is_earlier =
-            |old: &&Passage| old.entered < new.began || (old.placed < new.began && old.ask.sponsor.is_none());
+            |old: &&Passage| old.entered < new.began || (old.placed < new.began && old.ask.host.is_none());
         let earlier = holders.clone().filter(is_earlier).count();
         ensure!(earlier < limit as usize, "cap: t{} entered after {earlier} holders", new.thread);
         // Whichever of them was granted last had all the others beside it.
-        let capped =
-            holders.filter(|old| !old.sponsored && old.ask.limit.is_some_and(|it| it <= limit)).count();
+        let capped = holders.filter(|old| !old.joins && old.ask.limit.is_some_and(|it| it <= limit)).count();
         ensure!(capped < limit as usize, "cap: t{} is inside with {capped} under the same cap", new.thread);
     }
 
@@ -63,8 +62,8 @@ impl Referee {
                 Batching::Never => false,
                 Batching::Always(window) | Batching::Sometimes(window) => decided < old.placed + window,
             };
-            if new.sponsored {
-                self.coverage.note("sponsored request passed another");
+            if new.joins {
+                self.coverage.note("joining request passed another");
             } else if !conflict(new.ask.session, old.ask.session) {
                 // First in, first enabled. A granter that dies half-way leaves the rest to a repair.
                 let enabled =
@@ -98,7 +97,7 @@ impl Referee {
             if history.setup_failed() {
                 self.coverage.note("set-up after a failed one");
             }
-        } else if new.ask.setup && !new.sponsored {
+        } else if new.ask.setup && !new.joins {
             let others = self.on(new.handle.lock).filter(|other| other.thread != thread);
             ensure!(!history.needs_setup(new, others), "set-up: t{thread} entered without one that was due");
             self.coverage.note("set-up not due");

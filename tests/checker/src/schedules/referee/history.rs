@@ -25,7 +25,7 @@ pub struct History {
     may_be_unprepared: bool,
     setting_up: bool,
     last_setup: Nanos,
-    /// A sponsored request may enter beside a set-up, even before its sponsor has seen its own grant. From then on
+    /// A joining request may enter beside a set-up, even before its host has seen its own grant. From then on
     /// the referee cannot tell that a set-up was not due.
     pub had_guests: bool,
     deaths: Vec<Death>,
@@ -62,14 +62,14 @@ impl History {
     }
 
     pub fn ended(&mut self, passage: &Passage, now: Nanos) {
-        if passage.entered == Nanos::MAX && (!passage.ask.setup || passage.sponsored) {
+        if passage.entered == Nanos::MAX && (!passage.ask.setup || passage.joins) {
             self.unseen_grants.push(passage.ask.session);
         }
         let is_abandonment =
             |death: &&mut Death| death.thread == passage.thread && death.time > passage.began;
         if let Some(death) = self.deaths.iter_mut().find(is_abandonment) {
             death.noticed = death.noticed.min(now);
-            if !passage.sponsored && self.last_setup < death.time {
+            if !passage.joins && self.last_setup < death.time {
                 self.unprepared_since.get_or_insert(now);
             }
         }
@@ -78,7 +78,7 @@ impl History {
     pub fn killed(&mut self, passage: &Passage, now: Nanos) {
         if passage.stage == Stage::Inside {
             self.left(passage, now, true);
-            if !passage.sponsored {
+            if !passage.joins {
                 self.unprepared_since.get_or_insert(now);
             }
         }
@@ -117,8 +117,7 @@ impl History {
     /// A member that offers no set-up makes the lock serve its session without one, from the moment of its grant.
     pub fn needs_setup<'a>(&self, passage: &Passage, mut others: impl Iterator<Item = &'a Passage>) -> bool {
         let session = passage.ask.session;
-        let may_serve =
-            |other: &Passage| other.ask.session == session && (!other.ask.setup || other.sponsored);
+        let may_serve = |other: &Passage| other.ask.session == session && (!other.ask.setup || other.joins);
         let switches = conflict(self.served, session)
             && !self.unseen_grants.contains(&session)
             && !others.any(may_serve);

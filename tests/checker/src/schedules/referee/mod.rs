@@ -29,7 +29,7 @@ pub struct Ask {
     pub patience: Nanos,
     pub limit: Option<u32>,
     pub setup: bool,
-    pub sponsor: Option<u64>,
+    pub host: Option<u64>,
 }
 
 #[derive(Clone, Copy)]
@@ -59,8 +59,8 @@ struct Passage {
     placed: Nanos,
     entered: Nanos,
     preparing: bool,
-    /// Its sponsor may have held the lock while it asked.
-    sponsored: bool,
+    /// Its host may have held the lock while it asked.
+    joins: bool,
     /// That is a fault only if it enters after all: it may have been withdrawn already.
     overtaken_by: Option<usize>,
     /// A patrol has taken it for stopped, and it is out of the order until it has rejoined.
@@ -171,7 +171,7 @@ impl Referee {
             entered: Nanos::MAX,
             preparing: false,
             // The dead hold the lock until that is noticed.
-            sponsored: ask.sponsor.is_some() && self.needs_patrols,
+            joins: ask.host.is_some() && self.needs_patrols,
             overtaken_by: None,
             passed_over: false,
             converting: false,
@@ -180,9 +180,9 @@ impl Referee {
         };
         for other in self.passages.iter_mut().flatten() {
             if other.handle.lock == handle.lock && !conflict(other.ask.session, ask.session) {
-                new.sponsored |= ask.sponsor == Some(other.handle.client);
-                other.sponsored |= other.ask.sponsor == Some(handle.client);
-                self.histories[handle.lock].had_guests |= new.sponsored || other.sponsored;
+                new.joins |= ask.host == Some(other.handle.client);
+                other.joins |= other.ask.host == Some(handle.client);
+                self.histories[handle.lock].had_guests |= new.joins || other.joins;
             }
         }
         self.passages[thread] = Some(new);

@@ -67,8 +67,7 @@ impl Referee {
         if conflict(holders[0].ask.session, session) {
             return true;
         }
-        if holders.iter().any(|it| waiter.ask.sponsor == Some(it.handle.client) && it.entered < waiter.began)
-        {
+        if holders.iter().any(|it| waiter.ask.host == Some(it.handle.client) && it.entered < waiter.began) {
             return false;
         }
         let group = || waiters.iter().filter(|it| it.ask.session == session);

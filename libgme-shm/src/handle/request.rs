@@ -1,6 +1,6 @@
 //! What a caller asks for.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use crate::segment::format::words::Terms;
 use crate::sys::{Nanos, nanos};
@@ -66,7 +66,7 @@ impl<'a> Request<'a> {
     /// Enters at once, past the queue and any limit, if the client with this [id](crate::Client::id) holds the lock
     /// in the same session. For work that the holder itself waits for, which would deadlock in the queue.
     pub const fn joining(self, client: u64) -> Self {
-        Self { terms: self.terms.with_sponsor(client), ..self }
+        Self { terms: self.terms.with_host(client), ..self }
     }
 
     /// Whether the queue can serve it. Any other request needs a rebuild's view of all seats.
@@ -79,62 +79,16 @@ impl<'a> Request<'a> {
         self.timeout == Some(0)
     }
 
-    pub(super) fn is_joining(&self) -> bool {
-        self.terms.sponsor().is_some()
+    pub(crate) fn is_joining(&self) -> bool {
+        self.terms.host().is_some()
     }
 
-    pub(super) fn holder_limit(&self) -> Option<u32> {
+    pub(crate) fn holder_limit(&self) -> Option<u32> {
         self.terms.limit()
     }
 
     /// An exclusive request that gives up when this one does.
-    pub(super) fn alone(self) -> Self {
+    pub(crate) fn alone(self) -> Self {
         Self { timeout: self.timeout, ..Self::exclusive() }
-    }
-}
-
-/// All of a request but its session, from the moment that it was made.
-#[derive(Clone, Copy)]
-pub(super) struct Conditions {
-    terms: Terms,
-    deadline: Option<Instant>,
-}
-
-impl Conditions {
-    #[inline]
-    pub fn of(request: &Request) -> Self {
-        let deadline =
-            request.timeout.and_then(|span| Instant::now().checked_add(Duration::from_nanos(span)));
-        Self { terms: request.terms, deadline }
-    }
-
-    pub fn is_endless(self) -> bool {
-        self.deadline.is_none()
-    }
-}
-
-/// A request that may have to be made again.
-pub(super) struct Kept {
-    session: Option<String>,
-    conditions: Conditions,
-}
-
-impl Kept {
-    pub fn new(session: Option<&str>, conditions: Conditions) -> Self {
-        Self { session: session.map(str::to_owned), conditions }
-    }
-
-    pub fn session(&self) -> Option<&str> {
-        self.session.as_deref()
-    }
-
-    pub fn time_left(&self) -> Option<Duration> {
-        self.conditions.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()))
-    }
-
-    /// The request, with what is left of its timeout.
-    pub fn rest(&self) -> Request<'_> {
-        let session = self.session().map(str::as_bytes);
-        Request { session, timeout: self.time_left().map(nanos), terms: self.conditions.terms }
     }
 }
