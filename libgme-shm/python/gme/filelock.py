@@ -120,7 +120,7 @@ class _Queued:
                 hold.turn.leave()
 
 
-class FileLock(_Queued, filelock.FileLock):
+class UnixFileLock(_Queued, filelock.FileLock):
     """`filelock.FileLock`, whose waiters are served in order and woken by a release."""
 
     def acquire(
@@ -156,7 +156,7 @@ class FileLock(_Queued, filelock.FileLock):
                 is_due = request.turn.wait(request.sleep())
 
 
-class AsyncFileLock(_Queued, filelock.AsyncFileLock):
+class AsyncUnixFileLock(_Queued, filelock.AsyncFileLock):
     """`filelock.AsyncFileLock`, in the same queue. A request takes a thread while it waits there."""
 
     async def acquire(  # type: ignore[override]
@@ -192,7 +192,9 @@ class AsyncFileLock(_Queued, filelock.AsyncFileLock):
             sleeper.shutdown(wait=False)
 
 
-UnixFileLock, AsyncUnixFileLock = FileLock, AsyncFileLock
+# The classes have the names that they have in filelock.
+FileLock = UnixFileLock
+AsyncFileLock = AsyncUnixFileLock
 
 
 def __getattr__(name: str) -> Any:
