@@ -37,6 +37,8 @@ impl FromPyObject<'_, '_> for Truth {
     }
 }
 
+type Ignored<'a, 'py> = Option<&'a Bound<'py, PyAny>>;
+
 impl Lock {
     fn request(&self, terms: Terms) -> Request {
         Request::new(
@@ -181,8 +183,8 @@ impl Lock {
         Request::__enter__(self.plain.bind(py))
     }
 
-    #[pyo3(signature = (*_exception))]
-    fn __exit__(&self, py: Python, _exception: &Bound<PyTuple>) -> PyResult<()> {
+    #[pyo3(signature = (_kind=None, _error=None, _traceback=None, /))]
+    fn __exit__(&self, py: Python, _kind: Ignored, _error: Ignored, _traceback: Ignored) -> PyResult<()> {
         self.leave(py, 0)
     }
 

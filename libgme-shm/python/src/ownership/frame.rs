@@ -49,7 +49,9 @@ impl<'py> Frame<'py> {
     /// The innermost frame but `skipped`. A thread that C has started may have none.
     pub fn current(py: Python<'py>, skipped: usize) -> Option<Self> {
         static GET_FRAME: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
-        GET_FRAME.import(py, "sys", "_getframe").and_then(|get| Self::new(get.call1((skipped,))?)).ok()
+        let get = GET_FRAME.import(py, "sys", "_getframe").ok()?;
+        // With no argument there is no tuple to build.
+        if skipped == 0 { get.call0() } else { get.call1((skipped,)) }.and_then(Self::new).ok()
     }
 
     pub fn caller(&self) -> PyResult<Option<Self>> {
