@@ -1,4 +1,4 @@
-//! Cycles of waiters. `docs/monitoring.md` says what counts as one, and what cannot be seen.
+//! Cycles of waiters. `docs/internals/status.md` says what counts as one, and what cannot be seen.
 
 mod graph;
 #[cfg(test)]
