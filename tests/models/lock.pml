@@ -434,7 +434,8 @@ publish: skip;
 #if CAPS
   if                                       /* on a managed lock it waits behind another, so the next rebuild will do */
   :: d_step {
-       frozen && !open && (!dirty || BUG == 18) && repairer == NIL -> force = false; publishing = false; queued[id] = state[id] == WAITING
+       frozen && !open && (!dirty || BUG == 18) && repairer == NIL && tickets == ticket[id] + 1 ->
+       force = false; publishing = false; queued[id] = state[id] == WAITING
      }; goto parked
   :: skip
   fi;

@@ -145,3 +145,16 @@ fn asking_whether_it_is_held_takes_nothing_and_changes_nothing() {
     assert!(before == std::fs::read(stage.segment.path()).unwrap());
     assert!(stage.open().exclusive().unwrap().holder_died());
 }
+
+#[test]
+fn a_death_among_many_members_is_recovered_from_once_they_have_left() {
+    let stage = Stage::new();
+    let mut lock = stage.open().into_raw();
+    let mut members: Vec<_> = (0..20).map(|_| stage.open().into_raw()).collect();
+    members.iter_mut().for_each(|member| member.acquire(Request::session("a").limit(99)).unwrap());
+    stage.holding(Ask::session("a").limit(99)).kill();
+    assert!(!lock.request_with_recovery(Request::session("a").timeout(DEADLINE)).unwrap());
+    drop(members);
+    enter(&mut lock, false);
+    assert!(lock.recovery_due());
+}

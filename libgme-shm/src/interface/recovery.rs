@@ -12,7 +12,7 @@ use std::time::Duration;
 
 use super::kept::{Conditions, Kept};
 use crate::error::{Error, Result};
-use crate::liveness::patrol;
+use crate::liveness::patrol_all_holders;
 use crate::{Guard, Lock, RawLock, Request};
 
 /// How often those who wait to recover look whether another has done it, for each [`CROWD`] of handles.
@@ -141,7 +141,7 @@ impl RawLock {
     fn finds_death(&self) -> bool {
         let view = self.handle.view();
         if self.session().is_some() && view.at.insiders(view.id).any(|insider| !insider.is_alive()) {
-            patrol(view);
+            patrol_all_holders(view);
             // Another's repair may be holding up the mark.
             return self.holder_died() || view.at.insiders(view.id).any(|insider| !insider.is_alive());
         }

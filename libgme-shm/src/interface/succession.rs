@@ -11,8 +11,8 @@ use crate::error::{Error, Result, Retirement};
 use crate::handle::Handle;
 use crate::liveness::{has_drained, has_lock_drained, sweep};
 use crate::repair::retire;
-use crate::segment::Attachment;
 use crate::segment::file::{Predecessors, Service};
+use crate::segment::{Attachment, LockView};
 
 /// How often a waiting request asks for the next file. Nothing announces one.
 pub(super) const POLL: Duration = Duration::from_millis(20);
@@ -147,15 +147,18 @@ impl Succession {
 fn pass_marks(from: &Attachment, to: &Arc<Attachment>, only: Option<&str>) {
     sweep(from);
     to.take_archive_of(from);
-    for old in from.slots().filter_map(|(id, _)| from.lock(id)).filter(|lock| lock.holder_died()) {
-        let name = old.name.read();
+    let is_wanted =
+        |old: &LockView| only.is_none_or(|only| old.lock.name.equals(only)) && from.is_owed_a_mark(old.id);
+    let live = from.slots().filter(|(_, entry)| entry.is_live());
+    for old in live.filter_map(|(id, _)| LockView::new(from, id)).filter(is_wanted) {
+        let name = old.lock.name.read();
         // The seat keeps the lock's slot meanwhile.
-        if only.is_none_or(|only| only == name)
-            && let Ok(handle) = Handle::open(to, &name)
-        {
+        if let Ok(handle) = Handle::open(to, &name) {
             handle.view().lock.unprepared.store(1);
             handle.view().lock.marked.add(1);
-            old.cleared.store(old.marked.load());
+        } else {
+            to.remember_mark(&name);
         }
+        old.lock.cleared.store(old.lock.marked.load());
     }
 }

@@ -25,7 +25,8 @@ pub(crate) use drain::{has_drained, has_lock_drained, notice_deletion};
 pub(crate) use lookout::Lookout;
 pub(crate) use marks::Told;
 pub(crate) use patrol::{
-    PATROL_PERIOD, is_patrol_due, patrol, patrol_for, patrol_on_opening, patrol_unless_crowded,
+    PATROL_PERIOD, is_patrol_due, patrol, patrol_all_holders, patrol_for, patrol_on_opening,
+    patrol_unless_crowded,
 };
 pub(crate) use silence::{LONGEST_SILENCE, promise_to_run};
 pub(crate) use sweep::{sweep, sweep_among};

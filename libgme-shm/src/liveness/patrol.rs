@@ -30,6 +30,11 @@ pub(crate) fn patrol(view: LockView) {
     patrol_for(view, Terms::empty());
 }
 
+/// [`patrol`], however many of the holders are alive.
+pub(crate) fn patrol_all_holders(view: LockView) {
+    patrol_for(view, Terms::SETUP);
+}
+
 pub(crate) fn patrol_unless_crowded(view: LockView) {
     if view.lock.seats.load() <= CROWDED || is_patrol_due(view) {
         patrol(view);

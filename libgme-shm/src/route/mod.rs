@@ -143,8 +143,13 @@ impl Route {
         let (lock, seat) = (self.lock(), self.seat());
         // A death before the freeze leaves a waiter that the next rebuild queues, and a patrol removes.
         seat.state.publish(seat.state.load().next(Phase::Waiting) | State::UNLINKED);
-        let is_kept_out =
-            || lock.control.load().is_managed() && lock.batch.load() == 0 && self.at().retirement().is_none();
+        let is_last = || lock.tickets.load() == seat.ticket.load().wrapping_add(1);
+        let is_kept_out = || {
+            lock.control.load().is_managed()
+                && is_last()
+                && lock.batch.load() == 0
+                && self.at().retirement().is_none()
+        };
         if !(goes_last && is_kept_out()) {
             repair::force(self.view());
         }

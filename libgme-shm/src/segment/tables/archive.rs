@@ -45,6 +45,11 @@ impl Segment {
         self.copies(name).next().is_some()
     }
 
+    /// Marks a lock that can get no slot.
+    pub fn remember_mark(&self, name: &str) {
+        self.archive(hash_of(name), || true);
+    }
+
     pub fn remembered_marks(&self) -> u64 {
         self.all_archived().count() as u64
     }

@@ -83,10 +83,8 @@ impl Attachment {
     /// Exact once the segment has drained.
     pub fn heritage(&self) -> Heritage {
         let preset = |id: LockId| {
-            let (lock, seats) = (self.lock(id)?, self.survey_seats(id));
+            let (lock, holder_died) = (self.lock(id)?, self.is_owed_a_mark(id));
             let name = lock.name.read();
-            // The seats first, since a repair sets the mark before it frees one.
-            let holder_died = seats.iter().any(|(_, seat)| self.is_dead_holder(seat)) || lock.holder_died();
             let flag = lock.flag.load() == self.key(&name).0;
             let preset = Preset { settings: Settings::read(lock), holder_died, flag };
             (preset != Preset::default()).then_some((name, preset))
@@ -97,6 +95,13 @@ impl Attachment {
             archived: self.archived_hashes(),
             forgotten: self.forgotten_marks(),
         }
+    }
+
+    /// Whether the lock is marked, or will be by a repair that is yet to come.
+    pub fn is_owed_a_mark(&self, id: LockId) -> bool {
+        // The seats first, since a repair sets the mark before it frees one.
+        self.survey_seats(id).iter().any(|(_, seat)| self.is_dead_holder(seat))
+            || self.lock(id).is_some_and(Lock::holder_died)
     }
 
     fn is_dead_holder(&self, seat: &Seat) -> bool {
