@@ -129,7 +129,13 @@ pub(crate) fn needs_managing(claims: &[Claim], policy: &Policy) -> bool {
 
 /// Sorts the claims, holders first and then waiters in the order of service, and gives each its verdict.
 pub(crate) fn plan(claims: &mut [Claim], policy: &Policy) {
-    claims.sort_unstable_by_key(|claim| (claim.waits(), claim.ticket, claim.seat));
+    let arrival = |claim: &Claim| (claim.waits(), claim.ticket, claim.seat);
+    // A claim is large, so a crowd is better sorted by its keys alone. That allocates, which a few must not.
+    if claims.len() > 16 {
+        claims.sort_by_cached_key(arrival)
+    } else {
+        claims.sort_unstable_by_key(arrival)
+    }
     let holders = claims.partition_point(|claim| !claim.waits());
     let inside = holders + admit_guests(claims, holders);
     let (inside, queue) = claims.split_at_mut(inside);

@@ -78,7 +78,9 @@ pub(crate) fn access(cell: &AtomicU64, op: Op, order: Ordering) -> u64 {
 pub(crate) fn spin(kind: Spin, round: u32) -> bool {
     let rounds = match kind {
         Spin::Grant | Spin::Quiet => 64,
-        Spin::Compete | Spin::Gate | Spin::Thaw => 256,
+        Spin::Gate | Spin::Thaw => 256,
+        // About what it costs to sleep and be woken.
+        Spin::Compete => 1024,
         Spin::Yield => 4096,
     };
     if round >= rounds {

@@ -17,10 +17,10 @@ use crate::sys::word::Bits;
 use crate::sys::{MICROSECOND, MILLISECOND, Nanos};
 
 /// For how long the first competes before it queues.
-const COMPETING: Nanos = 100 * MICROSECOND;
+const COMPETING: Nanos = 300 * MICROSECOND;
 /// Where passages are brief, those who run keep the lock busy and one more would only preempt them. So the first lets
 /// them run for this long before it competes.
-const YIELDING_TURN: Nanos = 100 * MICROSECOND;
+const HOLDING_BACK: Nanos = 200 * MICROSECOND;
 const BRIEF_PASSAGE: Nanos = 8 * MICROSECOND;
 /// The others sleep until they are first. In case that news never comes, they look after a time that grows with the line.
 const NAP_PER_PLACE: Nanos = MILLISECOND;
@@ -122,7 +122,7 @@ impl Line {
         let places_behind = (self.me >> TICKET_SHIFT).checked_sub(first >> TICKET_SHIFT);
         match places_behind {
             _ if first == self.me => Standing::First {
-                from: now.saturating_add(if self.has_brief_passages { YIELDING_TURN } else { 0 }),
+                from: now.saturating_add(if self.has_brief_passages { HOLDING_BACK } else { 0 }),
             },
             _ if now < until => Standing::Behind { first: seen, until },
             // Two that join together may trade places, so a request looks once before it counts itself as passed.

@@ -11,9 +11,9 @@ use crate::sys::machine::Spin;
 use crate::sys::{MICROSECOND, MILLISECOND, Nanos, SECOND, hooks};
 
 /// A queue that has not moved for this long is behind a long hold.
-const STANDSTILL: Nanos = 200 * MICROSECOND;
+const STANDSTILL: Nanos = 500 * MICROSECOND;
 /// A yield that takes this long has gone to a process that uses up its time slice.
-const LOST_SLICE: Nanos = 700 * MICROSECOND;
+const LOST_SLICE: Nanos = 1200 * MICROSECOND;
 /// With more waiters than this ahead, a waiter parks at once.
 const REACH: u64 = 16;
 /// Time lost to yielding is followed by up to two to this power times as much without.
@@ -33,6 +33,8 @@ pub(super) struct Spinner {
     yields_from: Nanos,
     /// Grows by [`FORGIVENESS`] with each vain attempt, and shrinks by one with each other.
     disappointment: u32,
+    /// The last wait went beyond spinning, so `serving` is being kept up.
+    has_yielded: bool,
 }
 
 impl Spinner {
@@ -45,7 +47,11 @@ impl Spinner {
         start_clock: impl FnOnce() -> Nanos,
     ) {
         let (seat, serving) = (route.seat(), &route.lock().serving);
-        if hooks::spin_until(Spin::Grant, || !is_unanswered(seat.state.load())) {
+        let spin = || hooks::spin_until(Spin::Grant, || !is_unanswered(seat.state.load()));
+        // With others ahead who may need this processor, spinning would only delay them.
+        let is_next = || seat.ticket.load().wrapping_sub(serving.load()) <= 1;
+        self.has_yielded = (self.has_yielded && !is_next()) || !spin();
+        if !self.has_yielded {
             return;
         }
         let start = start_clock();
@@ -70,7 +76,7 @@ impl Spinner {
             } else if !is_answered && now.saturating_sub(moved.1) > STANDSTILL {
                 lost = now.saturating_sub(moved.1);
             }
-            lost != 0 || is_answered
+            lost != 0 || is_answered || is_next() && spin()
         });
         if lost == 0 {
             self.disappointment = self.disappointment.saturating_sub(1);
