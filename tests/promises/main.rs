@@ -1,4 +1,4 @@
-//! What the library promises, shown with real processes and no daemon. `docs/guarantees.md` is the index.
+//! What the library promises, shown with real processes and no daemon. `docs/internals/tests.md` is the index.
 
 mod capacity;
 mod conversions;

@@ -101,7 +101,7 @@ fn what_an_algorithm_lacks_is_refuted() {
     }
 }
 
-/// Danek says that it has not; see `docs/comparison.md`.
+/// Danek says that it has not; see `docs/internals/comparison.md`.
 #[test]
 fn the_two_session_lock_has_strong_concurrent_entering() {
     assert_eq!(refuted(&subject("danek-6.1"), &[StrongConcurrentEntering]).unwrap(), []);

@@ -30,8 +30,8 @@ pub const FAULTS: &[Fault] = faults! {
     Loom "relaxed-stores" in "sys/word.rs": ", Release)" => ", std::sync::atomic::Ordering::Relaxed)";
     Loom "granter-wakes-nobody" in "queue/sleepers.rs": "seat.state.wake()" => "()";
 
-    Schedules "repairer-wakes-nobody" in "repair/freeze.rs": "sleepers.wake(view.at)" => "()";
-    Schedules "busy-seat-forgets-repair" in "repair/freeze.rs": "{ settle(view) }" => "{}";
+    Schedules "repairer-wakes-nobody" in "repair/freeze.rs": "}\n        sleepers.wake(view.at)" => "}";
+    Schedules "busy-seat-forgets-repair" in "repair/freeze.rs": "settle(view)\n" => "\n";
     Schedules "nobody-nudged" in "repair/freeze.rs": "leave_to_a_waiter(view, view.seats(), &mut sleepers)" => "()";
     Schedules "dead-repairer-stays" in "liveness/deaths.rs": "!at.is_alive(client)" => "client == 0";
     Schedules "no-ticket-horizon" in "repair/rebuild.rs": ">= horizon" => "== u64::MAX";

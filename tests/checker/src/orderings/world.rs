@@ -15,7 +15,7 @@ use loom::sync::atomic::{AtomicU64 as LoomWord, fence};
 use loom::thread::{self, Thread};
 
 /// Loom must see an atomic made before the threads that share it, so those for untouched words are made ahead.
-const SPARE_WORDS: usize = 64;
+const SPARE_WORDS: usize = 128;
 const SECOND: u64 = 1_000_000_000;
 /// A stall that outlasts this many is a hang.
 const PATROLS: u32 = 3;
