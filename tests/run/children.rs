@@ -3,7 +3,7 @@
 use std::os::unix::process::CommandExt;
 
 use gme_tests::{Ask, Order, Process, Puppet, wait_for, wait_until};
-use nix::sys::signal::Signal::{SIGKILL, SIGTERM};
+use nix::sys::signal::Signal::{SIGALRM, SIGHUP, SIGKILL, SIGSTOP, SIGTERM};
 use nix::sys::signal::killpg;
 use nix::unistd::Pid;
 
@@ -134,4 +134,48 @@ fn a_descendant_that_waits_for_the_lock_is_reported_and_ends_with_the_job() {
     run.signal(SIGTERM);
     assert_eq!(wait_for("the run to end", || run.status()).code(), Some(143));
     wait_for_end(waiter);
+}
+
+#[test]
+fn a_background_job_keeps_the_lock_when_its_shell_is_killed_with_the_run() {
+    let stage = Stage::new();
+    let (mut run, command, _) = start(&stage, &["L", "-c", WAITS[3]], HOLD);
+    // Stopped, the run cannot see the shell end, and the helpers wake only when it is gone.
+    run.signal(SIGSTOP);
+    wait_until("the run to stop", || stat(run.pid()).is_some_and(|it| it.0 == 'T'));
+    send(command, SIGKILL);
+    wait_for_end(command);
+    kill_run(&mut run);
+    assert_kept_for_the_step(&stage, &mut run, command);
+}
+
+#[test]
+fn a_child_that_outlives_a_timeout_keeps_the_lock() {
+    let stage = Stage::new();
+    let options = ["L", "timeout", "1000", "sh", "-c", WAITS[0]];
+    let (mut run, command, _) = start(&stage, &options, &format!("trap '' TERM; {HOLD}"));
+    // That is how its timer tells it.
+    send(command, SIGALRM);
+    assert_kept_for_the_step(&stage, &mut run, command);
+    assert_eq!(run.finish().status.code(), Some(124));
+}
+
+#[test]
+fn a_command_that_is_slow_to_obey_a_signal_leaves_the_lock_to_its_children() {
+    let stage = Stage::new();
+    let script = r#"exec 9<&0; trap 'sleep 1; exit 0' TERM; sh -c "$STEP" <&9 & wait"#;
+    let (mut run, command, _) = start(&stage, &["L", "-c", script], HOLD);
+    run.signal(SIGTERM);
+    assert_kept_for_the_step(&stage, &mut run, command);
+}
+
+#[test]
+fn a_daemon_started_after_a_signal_that_the_command_survived_keeps_nothing() {
+    let stage = Stage::new();
+    let script = "exec 9<&0; trap got=1 HUP; echo $$; until [ $got ]; do sleep 0.05; done
+        sleep 1; setsid cat <&9 & exit 0";
+    let (mut run, _) = stage.start("", script);
+    run.signal(SIGHUP);
+    assert!(wait_for("the run to end", || run.status()).success());
+    assert!(stage.is_free());
 }

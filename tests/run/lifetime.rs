@@ -16,6 +16,20 @@ fn kill_helper(run: &Process, name: &str) {
     wait_for_end(helper);
 }
 
+/// A helper that has never seen the command alive waits for its background jobs too. It looks between naps.
+fn wait_until_seen(command: u32, helper: u32) {
+    let naps = || -> u64 {
+        let status = std::fs::read_to_string(format!("/proc/{helper}/status")).expect("the helper lives");
+        status
+            .lines()
+            .find_map(|it| it.strip_prefix("voluntary_ctxt_switches:")?.trim().parse().ok())
+            .unwrap()
+    };
+    wait_until("the command to sleep", || stat(command).is_some_and(|(state, ..)| state == 'S'));
+    let before = naps();
+    wait_until("the helper to look at the command", || naps() >= before + 5);
+}
+
 /// The keeper alone holds the lock here.
 fn outlives_its_run(stage: &Stage, command: &mut Command) {
     let mut run = Process::spawn(command);
@@ -26,6 +40,7 @@ fn outlives_its_run(stage: &Stage, command: &mut Command) {
         let open = std::fs::read_dir(format!("/proc/{keeper}/fd")).expect("the keeper lives").count();
         open <= 1 && stat(keeper).is_some_and(|(state, ..)| state == 'S')
     });
+    wait_until_seen(child, keeper);
     assert!(!stage.is_free());
     let mut next = stage.enqueue(&mut stage.command("", "echo $GME_HOLDER_DIED"));
     send(child, SIGKILL);
@@ -59,8 +74,10 @@ fn it_outlives_a_killed_run_on_an_old_kernel() {
 fn it_outlives_the_keeper_too_but_passes_to_no_background_process() {
     let stage = Stage::new();
     let (mut run, child) = stage.start("", &format!("{LEAVE_BEHIND} exec sh -c '{HOLD}'"));
+    let sentinel = helper_of(&run, "gme-sentinel");
     kill_helper(&run, "gme-keeper");
     kill_run(&mut run);
+    wait_until_seen(child, sentinel);
     assert!(!stage.is_free());
     send(child, SIGKILL);
     wait_until("the lock to be free", || stage.is_free());

@@ -114,9 +114,9 @@ impl Family {
     }
 }
 
-/// Whether a signal ended a process, or it says as a shell does that one ended its child.
+/// Whether a signal ended a process, or it says as a shell or `timeout` does that one ended its child.
 pub(super) fn is_cut_short(status: ExitStatus) -> bool {
-    status.signal().is_some() || status.code().is_some_and(|code| (129..=128 + 31).contains(&code))
+    status.signal().is_some() || status.code().is_some_and(|code| matches!(code, 124 | 129..=159))
 }
 
 /// When to look for strays: often at first, and then so seldom that it costs a few thousandths of a processor.

@@ -8,11 +8,12 @@ use std::os::fd::{AsRawFd, OwnedFd};
 use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
 use std::str::FromStr;
+use std::time::Duration;
 
 use libc::pid_t;
 use nix::fcntl::OFlag;
 use nix::sys::stat::Mode;
-use nix::unistd::read;
+use nix::unistd::{SysconfVar, read, sysconf};
 
 const PAGE: usize = 4096;
 
@@ -106,6 +107,12 @@ impl Stat {
 
     pub fn is_asleep(&self) -> bool {
         self.field(3) == Some('S')
+    }
+
+    /// When it started, on `CLOCK_BOOTTIME`, rounded down.
+    pub fn start(&self) -> Option<Duration> {
+        let ticks_a_second = u32::try_from(sysconf(SysconfVar::CLK_TCK).ok()??).ok()?;
+        Duration::from_secs(self.field(22)?).checked_div(ticks_a_second)
     }
 
     /// Whether it is a fork that still runs its parent's program.

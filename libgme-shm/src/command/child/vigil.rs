@@ -2,7 +2,7 @@
 //!
 //! They are not the family's parent, so they know less. Orphans go to whoever adopted the helper itself, among
 //! strangers, and are told from those by their environment. How a process ended cannot always be learned; then its
-//! children are waited for, but for a shell's background jobs. Nothing here allocates.
+//! children are waited for, but for the background jobs of a shell that was seen alive. Nothing here allocates.
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
@@ -51,19 +51,25 @@ impl Charge<'_> {
     }
 
     fn see_out(&self, family: &Family, member: &Watched, looks: &mut Looks) {
-        let (mut pause, mut was_waiting) = (Duration::ZERO, false);
+        let (mut pause, mut was_seen, mut was_waiting) = (Duration::ZERO, false, true);
         while !member.ends_within(pause) {
+            let is_first_glance = pause.is_zero();
             pause = (pause * 2).clamp(POLL, LONGEST_PAUSE);
             let sleeps_in = |call: &[u8]| procfs::contains(member.pid(), "wchan", call);
             let waits = sleeps_in(b"do_wait") || sleeps_in(b"sigsuspend");
             let lives = || !member.ends_within(Duration::ZERO);
-            was_waiting = if lives() { waits } else { was_waiting };
+            if waits || (Stat::read(member.pid()).is_some_and(|stat| stat.is_asleep()) && lives()) {
+                was_waiting = waits;
+            }
+            // One that was killed with the parent may still be there at the first glance.
+            was_seen |= !is_first_glance || !was_waiting;
             if family.awaited.iter().count() == 1 {
                 looks.when_due(|| family.look(|see| self.each_orphan(|pid, _| see(pid)), lives));
             }
         }
         let cut_short = member.status().map(is_cut_short);
-        let counts_all = (cut_short.is_some() && was_waiting)
+        let counts_all = !was_seen
+            || (cut_short.is_some() && was_waiting)
             // Then the whole job is in the background, and its own background jobs look like the rest.
             || Stat::read("self").is_some_and(|stat| stat.ignores_the_keyboard());
         family.bury(member.pid(), cut_short.unwrap_or(true), |adopt| {

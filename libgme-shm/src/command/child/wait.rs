@@ -7,11 +7,12 @@ use std::time::{Duration, Instant};
 use libc::pid_t;
 use nix::errno::Errno;
 use nix::sys::wait::{Id, WaitPidFlag, WaitStatus, waitid};
+use nix::time::ClockId;
 use nix::unistd::Pid;
 
 use super::family::{Looks, is_cut_short};
 use super::helper::{Helper, reap};
-use super::procfs;
+use super::procfs::{self, Stat};
 use super::relay::{self, Relay};
 use super::sentinel::Sentinel;
 use super::signals::{Interruption, Mask, Signals};
@@ -24,6 +25,8 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(1);
 const BLIND_SEARCH: pid_t = 1 << 15;
 /// A process that exits after one of these was most likely ended by it.
 const STOPPING: [i32; 4] = [libc::SIGHUP, libc::SIGINT, libc::SIGQUIT, libc::SIGTERM];
+/// How long such a signal may take to reach a command and be noticed.
+const DELIVERY: Duration = Duration::from_millis(500);
 
 /// How a command stands, as reported at each tick.
 pub(crate) struct Progress<'a> {
@@ -41,6 +44,8 @@ pub(super) struct Wait<'a> {
     interruption: Option<Interruption>,
     /// How many [`STOPPING`] signals have come. From the first on, a new orphan may be its victim's child.
     stops: u32,
+    /// When the last of them came or was passed on, on the clock of [`Stat::start`].
+    last_stop: Option<Duration>,
     /// How and when the command ended.
     end: Option<(ExitStatus, Instant)>,
 }
@@ -55,6 +60,7 @@ impl<'a> Wait<'a> {
             relay: Relay::default(),
             interruption: None,
             stops: 0,
+            last_stop: None,
             end: None,
         };
         if adopts && has_children() {
@@ -87,6 +93,7 @@ impl<'a> Wait<'a> {
                 if self.stops == 1 && STOPPING.contains(&signal) {
                     self.look();
                 }
+                self.note_time_of(signal);
                 relay::send(signal, awaited.iter());
             }
             if Instant::now() >= tick {
@@ -110,8 +117,21 @@ impl<'a> Wait<'a> {
         if self.signals.ends_us(received.signal) {
             self.interruption = Some(received);
             self.stops = self.stops.saturating_add(STOPPING.contains(&received.signal).into());
+            self.note_time_of(received.signal);
         }
         self.relay.receive(received, &self.charge.family.awaited);
+    }
+
+    fn note_time_of(&mut self, signal: i32) {
+        if STOPPING.contains(&signal) {
+            self.last_stop = ClockId::CLOCK_BOOTTIME.now().ok().map(Duration::from);
+        }
+    }
+
+    /// Whether a process is known to have started well after the last stop, which thus interrupted no wait for it.
+    fn is_newer_than_stop(&self, pid: pid_t) -> bool {
+        let start = procfs::is_ours().then(|| Stat::read(pid)?.start()).flatten();
+        start.zip(self.last_stop).is_some_and(|(start, stop)| start > stop + DELIVERY)
     }
 
     /// The command's status, once nobody is left to wait for.
@@ -125,7 +145,15 @@ impl<'a> Wait<'a> {
             }
             let was_stopped = self.stops > 0 && (self.end.is_none() || !status.success());
             let (first_status, _) = *self.end.get_or_insert((status, Instant::now()));
-            family.bury(pid, is_cut_short(status) || was_stopped, |adopt| _ = self.each_child(adopt));
+            // A command that outlived the signal and then succeeded may have started a daemon since.
+            let went_on = was_stopped && status.success();
+            family.bury(pid, is_cut_short(status) || was_stopped, |adopt| {
+                self.each_child(&mut |child| {
+                    if !(went_on && self.is_newer_than_stop(child)) {
+                        adopt(child);
+                    }
+                });
+            });
             match family.awaited.iter().next() {
                 Some(next) => self.charge.name(next),
                 None => return Ok(Some(first_status)),
