@@ -54,6 +54,7 @@ mod handle;
 mod interface;
 mod liveness;
 mod name;
+mod own_run;
 pub mod pool;
 mod queue;
 mod repair;

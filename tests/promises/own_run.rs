@@ -48,3 +48,28 @@ fn a_descendant_waits() {
     stage.wait_for_queue(1, 1);
     descendant.finish();
 }
+
+#[test]
+fn when_runs_whose_commands_wait_fill_the_limit_the_last_to_ask_is_told() {
+    let stage = Stage::new();
+    let [mut first, mut second] =
+        [(); 2].map(|()| under_run(&stage, &["--session", "a", "--limit", "2"], &[]));
+    first.obey(Order::Request(Ask::session("a").limit(2)));
+    stage.wait_for_queue(2, 1);
+    assert!(second.call(Order::Acquire(Ask::session("a").limit(2))).unwrap_err().contains("would never end"));
+    assert!(second.finish().status.success());
+    stage.wait_for_queue(2, 0);
+    first.finish();
+}
+
+#[test]
+fn a_request_with_a_limit_behind_one_that_waits_for_the_run_is_told() {
+    let stage = Stage::new();
+    let mut command = under_run(&stage, &["--session", "a"], &[]);
+    let mut writer = stage.waiting(Ask::exclusive());
+    assert!(
+        command.call(Order::Acquire(Ask::session("a").limit(2))).unwrap_err().contains("would never end")
+    );
+    assert!(command.finish().status.success());
+    writer.enters();
+}

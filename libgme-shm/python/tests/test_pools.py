@@ -1,6 +1,7 @@
 import asyncio
 import itertools
 import pickle
+import sys
 from pathlib import Path
 
 import pytest
@@ -136,3 +137,32 @@ print({it.value for it in gevent.joinall([gevent.spawn(job) for _ in range(6)], 
 def test_a_bad_pool_is_refused_at_once(make, error, cause):
     with pytest.raises(error, match=cause):
         make()
+
+
+@pytest.mark.parametrize(
+    ("options", "asks", "outcome"),
+    [
+        ([], "Pool('gpu', [0]).exclusive()", "told"),
+        ([], "Pool('gpu', [0, 1]).exclusive(count=2)", "told"),
+        ([], "Pool('gpu', [0, 1]).exclusive()", "[1]"),
+        (["--shared"], "Pool('gpu', [0]).shared(limit=1)", "told"),
+        (["--shared"], "Pool('gpu', [0]).shared()", "[0]"),
+    ],
+)
+def test_the_command_of_a_run_does_not_wait_for_the_runs_member(segment, options, asks, outcome):
+    code = f"""
+import gme, signal
+signal.alarm(20)
+print(flush=True)
+input()
+try:
+    with gme.{asks} as held:
+        print(held.items)
+except gme.DeadlockError:
+    print("told")
+"""
+    command = segment.start("gmectl", "run", *options, "gpu0", sys.executable, "-c", code)
+    command.stdout.readline()
+    segment.start("gmectl", "run", "gpu0", "true")
+    segment.wait_for(1, 1, "gpu0")
+    assert command.communicate("\n")[0] == outcome + "\n"
