@@ -28,7 +28,8 @@ impl Keeper {
             Err(Error::NoSegment { .. }) => {
                 let heritage = overlay(Heritage::default(), &config.policies);
                 // A client that began before the name was reserved may be first. Its segment is as good.
-                let first = draft(name, first_capacity(config), config, &heritage)?.publish()?;
+                let first =
+                    draft(name, capacity(config, Capacity::default()), config, &heritage)?.publish()?;
                 (Warden::adopt(name)?, if first { "created" } else { "adopted" })
             }
             adopted => (adopted?, "adopted"),
@@ -43,7 +44,7 @@ impl Keeper {
 
     /// Goes from the settings `old` to `new`. If it fails, nothing has changed.
     pub fn apply(&mut self, old: &Config, new: &Config) -> Result<()> {
-        let (present, wanted) = (self.warden.capacity(), new.capacity(self.warden.capacity()));
+        let (present, wanted) = (self.warden.capacity(), capacity(new, self.warden.capacity()));
         if wanted != present {
             // Retiring cannot be undone, so first see that the successor can be made.
             let heritage = overlay(self.warden.heritage(), &self.changes(old, new));
@@ -103,7 +104,7 @@ impl Keeper {
     /// Makes the segment that will follow this one, which has drained.
     pub fn successor(&self, config: &Config) -> Result<Draft> {
         let heritage = overlay(self.warden.heritage(), &self.changes(config, config));
-        let mut capacity = config.capacity(self.warden.capacity());
+        let mut capacity = capacity(config, self.warden.capacity());
         // Settings may have been made since the size was agreed to, and they matter more than a size.
         capacity.locks = capacity.locks.max(heritage.configured().try_into()?);
         let draft = draft(self.name(), capacity, config, &heritage)?;
@@ -132,9 +133,9 @@ fn overlay(mut heritage: Heritage, policies: &Policies) -> Heritage {
     heritage
 }
 
-/// The default, and more where the policies alone would fill that.
-fn first_capacity(config: &Config) -> Capacity {
-    let (mut capacity, configured) = (Capacity::default(), config.configured() as u32);
+/// What `config` names; or else `capacity`, and more where the policies alone would fill that.
+fn capacity(config: &Config, mut capacity: Capacity) -> Capacity {
+    let configured = config.configured() as u32;
     if configured >= capacity.locks {
         capacity.locks += configured;
     }

@@ -90,6 +90,25 @@ fn more_policies_than_the_default_has_locks_pass_a_check_and_a_start() {
 }
 
 #[test]
+fn a_segment_that_the_policies_would_fill_grows_at_a_reload_and_at_a_start() {
+    let tables: String = (0..1025).map(|lock| format!("[lock.{lock}]\nbatch = 1\n")).collect();
+    for reloads in [true, false] {
+        let site = Site::new("");
+        let mut daemon = site.start(&[]);
+        if reloads {
+            site.reload(&mut daemon, &tables).unwrap();
+        } else {
+            drop(daemon);
+            fs::write(site.config(), &tables).unwrap();
+            daemon = site.start(&[]);
+        }
+        site.wait_until_in_service();
+        assert_eq!((site.capacity().locks, site.batch("1024")), (2049, Some(Duration::from_secs(1))));
+        drop((site.client().open("another").unwrap(), daemon));
+    }
+}
+
+#[test]
 fn patience_is_set_and_unset_apart_from_the_window() {
     let site = Site::new("lock.a.patience = 'auto'");
     let mut daemon = site.start(&[]);
