@@ -8,7 +8,7 @@ use pyo3::prelude::*;
 use crate::errors::{raise, warn};
 use crate::handles::Handles;
 use crate::interpreter::locked;
-use crate::ownership::{Holder, Origin, Ticket};
+use crate::ownership::{Holder, Origin, Ticket, Vacancy};
 use crate::terms::session_name;
 
 /// A hold on a lock, from `with`, `async with` or a request's `acquire`.
@@ -31,7 +31,7 @@ struct State {
     ending: Option<Ending>,
     holder_died: bool,
     /// It was ended by `Lock.release`, and not through its block or this object.
-    taken_from_block: bool,
+    vacancy: Option<Arc<Vacancy>>,
 }
 
 type Ending = fn(&mut RawLock) -> Result<(), Error>;
@@ -100,13 +100,15 @@ impl Hold {
         self.with(|raw| Ok(raw.is_held())).unwrap_or(false)
     }
 
-    pub fn take_from_block(&self) {
+    pub fn take_from_block(&self, block: Origin) {
+        let vacancy = Vacancy::new(&self.handles.users, block);
         self.release();
-        locked(&self.state).taken_from_block = true;
+        locked(&self.state).vacancy = Some(vacancy);
     }
 
-    pub fn was_taken_from_block(&self) -> bool {
-        locked(&self.state).taken_from_block
+    /// For the block, as it is left.
+    pub fn take_vacancy(&self) -> Option<Arc<Vacancy>> {
+        locked(&self.state).vacancy.take()
     }
 
     /// Makes the hold that of the block which the caller is entering.

@@ -11,7 +11,7 @@ use crate::errors::{raise, seconds, timeout_of, too_late};
 use crate::handles::Handles;
 use crate::hold::Hold;
 use crate::names::Name;
-use crate::ownership::Thread;
+use crate::ownership::{Origin, Vacancy};
 use crate::request::{Request, Target, in_task};
 use crate::terms::{Patience, Recovery, Terms, Tie};
 use crate::{acquired, clients};
@@ -54,15 +54,15 @@ impl Lock {
     /// As with `threading`, a block may release the lock and acquire it again, as `threading.Condition` does.
     #[inline]
     fn leave(&self, py: Python, skipped: usize) -> PyResult<()> {
-        match self.plain.get().leave(py, skipped)? {
-            Some(held) if !held.holds()[0].get().was_taken_from_block() => false,
-            Some(_) => acquired::release(&self.handles, Some(Thread::current())),
+        match self.plain.get().leave(py, skipped)?.map(|held| held.holds()[0].get().take_vacancy()) {
+            Some(None) => false,
+            Some(Some(vacancy)) => acquired::release(&self.handles, Some(&vacancy)),
             None => acquired::release(&self.handles, None),
         };
         Ok(())
     }
 
-    fn hold_of_a_block(&self, py: Python, is_wanted: fn(&Hold) -> bool) -> Option<Py<Hold>> {
+    fn hold_of_a_block(&self, py: Python, is_wanted: fn(&Hold) -> bool) -> Option<(Origin, Py<Hold>)> {
         self.plain
             .get()
             .blocks
@@ -141,8 +141,9 @@ impl Lock {
     fn acquire(&self, py: Python, blocking: Truth, timeout: f64) -> PyResult<bool> {
         let timeout = timeout_of(blocking.0, timeout)?;
         let request = Bound::new(py, self.request(Terms { timeout, tie: Tie::Lock, ..Terms::default() }))?;
+        let fills = Vacancy::here(py, &self.handles.users)?;
         match Request::acquire(&request) {
-            Ok(hold) => acquired::keep(hold.extract(py)?),
+            Ok(hold) => acquired::keep(hold.extract(py)?, fills),
             // A signal handler may raise a TimeoutError too, as one for SIGALRM often does.
             Err(error) if error.value(py).str()? == *too_late(&self.handles.title()) => return Ok(false),
             Err(error) => return Err(error),
@@ -158,7 +159,7 @@ impl Lock {
             return Ok(());
         }
         let hold = in_block.or_else(|| self.hold_of_a_block(py, Hold::is_open));
-        hold.map(|hold| hold.get().take_from_block()).ok_or_else(|| {
+        hold.map(|(block, hold)| hold.get().take_from_block(block)).ok_or_else(|| {
             PyRuntimeError::new_err(format!("this process has not acquired lock {:?}", self.name()))
         })
     }
@@ -203,7 +204,9 @@ impl Lock {
 
     /// The hold that `release` would end.
     fn _hold(&self, py: Python) -> Option<Py<Hold>> {
-        self.hold_of_a_block(py, Hold::is_held).or_else(|| acquired::find(py, &self.handles))
+        self.hold_of_a_block(py, Hold::is_held)
+            .map(|(_, hold)| hold)
+            .or_else(|| acquired::find(py, &self.handles))
     }
 
     fn __getnewargs_ex__<'py>(&self, py: Python<'py>) -> PyResult<((&str,), Bound<'py, PyDict>)> {

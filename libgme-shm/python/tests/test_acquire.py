@@ -58,6 +58,47 @@ def test_a_block_may_release_and_acquire_again(segment, lock):
     assert not lock.locked()
 
 
+@pytest.mark.parametrize("takes_again", [False, True])
+def test_a_block_that_released_ends_only_a_hold_acquired_within_it(lock, takes_again):
+    def steps():
+        with lock:
+            lock.release()
+            yield
+            if takes_again:
+                gme.Lock("l").acquire()
+
+    block = steps()
+    next(block)
+    if not takes_again:
+        lock.acquire()
+    next(block, None)
+    assert lock.locked() != takes_again
+    if not takes_again:
+        lock.release()
+
+
+def test_a_greenlet_that_released_leaves_the_hold_of_another(segment):
+    code = """
+import gevent
+def block():
+    with lock:
+        lock.release()
+        gevent.spawn(lock.acquire).join()
+gevent.spawn(block).join()
+print(lock.locked())
+lock.release()
+"""
+    assert segment.run(code) == "True\n"
+
+
+def test_the_block_of_a_threading_condition_ends_the_hold_that_its_wait_took(lock):
+    condition = threading.Condition(lock)
+    with condition:
+        condition.wait(0)
+        condition.wait(0)
+    assert not lock.locked()
+
+
 def test_a_forked_child_releases_only_its_own_hold(segment):
     code = """
 import os

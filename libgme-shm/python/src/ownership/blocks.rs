@@ -23,8 +23,8 @@ impl<H> Blocks<H> {
     }
 
     /// Looks through the holds, newest first.
-    pub fn find<T>(&self, pick: impl FnMut(&H) -> Option<T>) -> Option<T> {
-        locked(&self.0).iter().rev().map(|(_, hold)| hold).find_map(pick)
+    pub fn find<T>(&self, mut pick: impl FnMut(&H) -> Option<T>) -> Option<(Origin, T)> {
+        locked(&self.0).iter().rev().find_map(|(origin, hold)| pick(hold).map(|it| (origin.clone(), it)))
     }
 
     /// For a manager that is being dropped. A `with` statement keeps its manager, so its block is over.

@@ -7,6 +7,7 @@
 //! | `users` | who in this process holds or awaits a lock |
 //! | `verdict` | whether a request is to queue, to join a hold, or to fail for fear of waiting for itself |
 //! | `blocks` | which block a call of `__exit__` ends |
+//! | `vacancy` | which block a call of `Lock.acquire` takes the lock again for |
 //!
 //! 1. No frame is kept, only its address: a frame would keep its locals, and with them a generator that is waiting
 //!    to be collected, and so its hold. An address is trusted only if the frame runs the `with` statement that
@@ -19,10 +20,12 @@ mod blocks;
 mod frame;
 mod origin;
 mod users;
+mod vacancy;
 mod verdict;
 
 pub use blocks::Blocks;
 pub use frame::prepare;
 pub use origin::{Origin, Thread};
 pub use users::{Holder, Ticket, Users};
+pub use vacancy::Vacancy;
 pub use verdict::{Asker, Verdict};

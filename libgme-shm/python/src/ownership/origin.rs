@@ -239,6 +239,12 @@ impl Trace {
         }
     }
 
+    /// Whether this is the block's own code or is called from it. The consumer of a generator that holds is not.
+    pub fn runs_in(&self, block: &Origin) -> bool {
+        let generator = if let Origin::Traced(trace) = block { trace.generators.last() } else { None };
+        self.relation(block) == Relation::Inside && generator.is_none_or(|it| self.stack.contains(it))
+    }
+
     /// `None` unless the frame is among this request's callers.
     fn relation_to_statement(&self, frame: usize) -> Option<Relation> {
         let depth = self.stack.iter().position(|&it| it == frame)?;
