@@ -36,6 +36,8 @@ impl Charge<'_> {
     /// A pid was its process's until the parent died, a moment ago. Were it reused since, the lock would last too
     /// long, never too short.
     pub fn keep_vigil(&self) {
+        // Before any sleep, since it may be killed next.
+        let idle = self.family.awaited.iter().next().filter(|&pid| waits_for_child(pid) == Some(false));
         // A process closes its descriptors a moment before its children are adopted.
         while getppid() == self.parent {
             std::thread::sleep(POLL);
@@ -46,21 +48,17 @@ impl Charge<'_> {
         let (family, mut looks) = (self.family.copy(), Looks::new());
         while let Some(pid) = family.awaited.iter().next() {
             self.name(pid);
-            self.see_out(&family, &Watched::new(pid), &mut looks);
+            self.see_out(&family, &Watched::new(pid), idle == Some(pid), &mut looks);
         }
     }
 
-    fn see_out(&self, family: &Family, member: &Watched, looks: &mut Looks) {
-        let (mut pause, mut was_seen, mut was_waiting) = (Duration::ZERO, false, true);
+    fn see_out(&self, family: &Family, member: &Watched, was_idle: bool, looks: &mut Looks) {
+        let (mut pause, mut was_seen, mut was_waiting) = (Duration::ZERO, was_idle, !was_idle);
         while !member.ends_within(pause) {
             let is_first_glance = pause.is_zero();
             pause = (pause * 2).clamp(POLL, LONGEST_PAUSE);
-            let sleeps_in = |call: &[u8]| procfs::contains(member.pid(), "wchan", call);
-            let waits = sleeps_in(b"do_wait") || sleeps_in(b"sigsuspend");
             let lives = || !member.ends_within(Duration::ZERO);
-            if waits || (Stat::read(member.pid()).is_some_and(|stat| stat.is_asleep()) && lives()) {
-                was_waiting = waits;
-            }
+            was_waiting = waits_for_child(member.pid()).unwrap_or(was_waiting);
             // One that was killed with the parent may still be there at the first glance.
             was_seen |= !is_first_glance || !was_waiting;
             if family.awaited.iter().count() == 1 {
@@ -110,4 +108,11 @@ impl Charge<'_> {
             while !command.ends_within(LONGEST_PAUSE) {}
         }
     }
+}
+
+/// `None` unless it is asleep.
+fn waits_for_child(pid: pid_t) -> Option<bool> {
+    let sleeps_in = |call: &[u8]| procfs::contains(pid, "wchan", call);
+    let waits = sleeps_in(b"do_wait") || sleeps_in(b"sigsuspend");
+    (waits || Stat::read(pid)?.is_asleep()).then_some(waits)
 }
