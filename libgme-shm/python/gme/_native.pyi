@@ -16,7 +16,7 @@ __all__ = [
     "__version__",
     "_timeout_of",
 ]
-__all__ += ["_Mutex", "_Shelf", "_flag", "_is_inside", "_notify", "_set_flag", "_wait"]
+__all__ += ["_FileTurn", "_Mutex", "_Shelf", "_flag", "_is_inside", "_notify", "_set_flag", "_wait"]
 __version__: str
 
 _Item = TypeVar("_Item")
