@@ -1,4 +1,4 @@
-//! The shipped lock, run on the simulated machine through the seam that `gme_sim` opens.
+//! The shipped lock, run on the simulated machine through the hooks of `gme_sim`.
 
 use std::cell::{Cell, RefCell};
 use std::panic::Location;
