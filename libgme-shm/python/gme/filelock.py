@@ -21,8 +21,8 @@ from gme._native import _FileTurn
 
 try:
     import filelock
-except ModuleNotFoundError as _error:
-    raise ModuleNotFoundError("gme.filelock needs filelock: pip install filelock", name=_error.name) from _error
+except ModuleNotFoundError as _why:
+    raise ModuleNotFoundError("gme.filelock needs filelock: pip install filelock", name=_why.name) from _why
 from filelock import Timeout
 
 __all__ = ["AsyncFileLock", "AsyncUnixFileLock", "FileLock", "Timeout", "UnixFileLock"]
