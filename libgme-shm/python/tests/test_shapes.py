@@ -152,7 +152,15 @@ def test_a_condition_takes_a_holder(kind):
         gme.Condition("c", threading.Lock())
 
 
-def test_a_wait_gives_up_every_level_and_ctrl_c_finds_them_restored(segment, threads):
+@pytest.fixture
+def ctrl_c():
+    """A shell starts its background jobs with SIGINT ignored, and Python then installs no handler."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
+def test_a_wait_gives_up_every_level_and_ctrl_c_finds_them_restored(segment, threads, ctrl_c):
     condition = gme.Condition("l")
 
     def interrupt():
