@@ -22,7 +22,7 @@ the_library_builds_for_aarch64() {
 
 every_offset_is_the_same_on_aarch64() {
     local output
-    output=$(cross cargo test --locked --package libgme-shm --lib frozen)
+    output=$(cross cargo test --locked --package libgme-shm --lib layout_test)
     grep -E '^test result: ok\. [1-9]' <<<"$output"
 }
 

@@ -132,7 +132,7 @@ pub fn plant_each(only: Option<&str>) -> Result<()> {
         fs::write(fault.path(&workspace.0), faulty)?;
         let finding = fault.checker.finding(&workspace.check(fault.checker)?);
         fs::write(fault.path(&workspace.0), sound)?;
-        println!("{:<26}{}", fault.name, finding.as_deref().unwrap_or("NOT FOUND"));
+        println!("{:<28}{}", fault.name, finding.as_deref().unwrap_or("NOT FOUND"));
         missed += usize::from(finding.is_none());
     }
     for checker in [Checker::Schedules, Checker::Loom] {
@@ -145,7 +145,7 @@ pub fn plant_each(only: Option<&str>) -> Result<()> {
             }
         }
     }
-    println!("{:<26}passes", "no fault");
+    println!("{:<28}passes", "no fault");
 
     println!("faults: {} passed, {missed} failed", faults.len() - missed);
     if missed == 0 { Ok(()) } else { Err("a planted fault was not found".into()) }
