@@ -195,9 +195,9 @@ impl Referee {
     }
 
     pub fn passed_over(&mut self, seat: u32) {
-        let Some(passage) = self.passages.iter_mut().flatten().find(|it| it.handle.seat == seat) else {
-            return;
-        };
+        // A thread that is stopped while it closes its handle still has a passage, on a seat that it has given up.
+        let on_seat = self.passages.iter_mut().flatten().filter(|it| it.handle.seat == seat);
+        let Some(passage) = on_seat.max_by_key(|it| it.began) else { return };
         ensure!(passage.stage != Stage::Inside, "exclusion: t{} was robbed of its hold", passage.thread);
         ensure!(self.may_be_late, "order: t{} was passed over, though it ran on time", passage.thread);
         (passage.placed, passage.passed_over, passage.overtaken_by) = (Nanos::MAX, true, None);
