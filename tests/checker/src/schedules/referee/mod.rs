@@ -223,6 +223,10 @@ impl Referee {
         if let Some(passage) = self.passages[thread].take() {
             self.histories[passage.handle.lock].killed(&passage, self.now);
         }
+        // Each death has its own time to be noticed.
+        for other in self.passages.iter_mut().flatten() {
+            other.stalled_since = None;
+        }
         self.forget_handle(thread);
     }
 
