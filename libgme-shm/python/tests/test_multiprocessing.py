@@ -122,6 +122,24 @@ def test_killed_idle_workers_of_a_pool(context):
         assert pool.map_async(abs, range(-9, 0)).get(DEADLINE) == list(range(9, 0, -1))
 
 
+def test_a_pool_takes_work_while_it_has_no_worker(context):
+    may_replace = threading.Event()
+
+    class SlowToReplace(type(context)):
+        def Process(self, *arguments, **keywords):
+            assert threading.current_thread() is threading.main_thread() or may_replace.wait(DEADLINE)
+            return context.Process(*arguments, **keywords)
+
+    with SlowToReplace().Pool(1) as pool:
+        try:
+            pool._pool[0].kill()
+            until(lambda: not pool._pool)
+            result = pool.map_async(abs, iter(range(-9, 0)))
+        finally:
+            may_replace.set()
+        assert result.get(DEADLINE) == list(range(9, 0, -1))
+
+
 @every_method
 def test_an_executor_works_and_reports_a_dead_worker(context):
     with ProcessPoolExecutor(2, mp_context=context) as executor:

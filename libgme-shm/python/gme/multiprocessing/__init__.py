@@ -12,10 +12,11 @@ with its worker.
 """
 
 import multiprocessing
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from multiprocessing import context
 from typing import Any
 
+from gme.multiprocessing._pool import Pool
 from gme.multiprocessing._synchronize import Barrier, Condition, Event, JoinableQueue, Lock, RLock
 
 __all__ = ["get_context"]
@@ -41,6 +42,15 @@ class _Context(context.BaseContext):
 
     def JoinableQueue(self, maxsize: int = 0) -> JoinableQueue:
         return JoinableQueue(maxsize, ctx=self)
+
+    def Pool(
+        self,
+        processes: int | None = None,
+        initializer: Callable[..., object] | None = None,
+        initargs: Iterable[Any] = (),
+        maxtasksperchild: int | None = None,
+    ) -> Pool:
+        return Pool(processes, initializer, initargs, maxtasksperchild, context=self)
 
     def get_context(self, method: str | None = None) -> Any:
         return self if method is None else get_context(method)
