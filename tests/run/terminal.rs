@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::{Read, Write};
+use std::os::fd::AsRawFd;
 use std::os::unix::fs::OpenOptionsExt;
 use std::os::unix::process::ExitStatusExt;
 use std::process::{Child, Command, ExitStatus};
@@ -101,6 +102,38 @@ fn ctrl_c_reaches_the_command_once() {
     terminal.expect("USR1");
     assert_eq!(terminal.screen.matches("INT").count(), 1);
     assert!(!stage.is_free());
+}
+
+#[test]
+fn ctrl_c_reaches_the_command_once_though_the_run_has_not_run_since_starting_it() {
+    /// Not in every C library's bindings.
+    const F_SETSIG: libc::c_int = 10;
+    let (stage, directory) = (Stage::new(), tempfile::tempdir().unwrap());
+    let script = directory.path().join("script");
+    // By another process, since a descriptor of this one could linger in a fork.
+    let write = ["-c", r#"printf '#!/bin/sh\n%s' "$1" >"$0"; chmod +x "$0""#];
+    assert!(Command::new("sh").args(write).arg(&script).arg(ECHO_SIGNALS).status().unwrap().success());
+    let file = File::open(&script).unwrap();
+    // SAFETY: these commands take a number, and touch no memory.
+    let control =
+        |command, argument: libc::c_int| unsafe { libc::fcntl(file.as_raw_fd(), command, argument) };
+
+    // A lease holds the command up in `exec`, and the run in `vfork`. It stops on its way out of that.
+    assert_eq!([control(F_SETSIG, libc::SIGURG), control(libc::F_SETLEASE, libc::F_WRLCK)], [0, 0]);
+    let mut terminal =
+        Terminal::start(Terminal::command(stage.name()).arg(built::gmectl()).args(["run", "L"]).arg(&script));
+    wait_until("the command to start", || control(libc::F_GETLEASE, 0) != libc::F_WRLCK);
+    let run = terminal.pid();
+    send(run, SIGSTOP);
+    control(libc::F_SETLEASE, libc::F_UNLCK);
+
+    terminal.expect("\n");
+    terminal.press("\x03");
+    terminal.expect("INT");
+    send(run, SIGCONT);
+    send(run, SIGUSR1);
+    terminal.expect("USR1");
+    assert_eq!(terminal.screen.matches("INT").count(), 1);
 }
 
 #[test]

@@ -72,6 +72,24 @@ pub(super) fn contains(process: pid_t, file: &str, text: &[u8]) -> bool {
     false
 }
 
+/// The `status` file of the process that opened it, which a child can then read in any namespace.
+pub(super) struct Status(OwnedFd);
+
+impl Status {
+    pub fn of_this_process() -> Option<Self> {
+        open("self", "status").map(Self)
+    }
+
+    /// The signals that are pending for the process now, as a mask. It can be asked once.
+    pub fn pending_signals(&self) -> Option<u64> {
+        let mut page = [0; PAGE];
+        let length = read(&self.0, &mut page).ok()?;
+        let line =
+            page[..length].split_inclusive(|&byte| byte == b'\n').find_map(|it| it.strip_prefix(b"ShdPnd:"));
+        u64::from_str_radix(std::str::from_utf8(line?).ok()?.strip_suffix('\n')?.trim_start(), 16).ok()
+    }
+}
+
 /// A process's `stat` file. The fields have the numbers that proc_pid_stat(5) gives them.
 pub(crate) struct Stat {
     bytes: [u8; 1200],

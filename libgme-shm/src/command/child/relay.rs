@@ -38,9 +38,8 @@ pub(super) struct Relay {
 }
 
 impl Relay {
-    /// Call it as soon as the command has started.
-    pub fn new(sentinel: Option<Sentinel>) -> Self {
-        Self { sentinel, early: Mask::pending(), ..Self::default() }
+    pub fn new(sentinel: Option<Sentinel>, early: Mask) -> Self {
+        Self { sentinel, early, ..Self::default() }
     }
 
     pub fn receive(&mut self, Interruption { signal, from_terminal }: Interruption, targets: &Pids) {

@@ -16,6 +16,7 @@ use super::procfs::{self, Stat};
 use super::relay::{self, Relay};
 use super::sentinel::Sentinel;
 use super::signals::{Interruption, Mask, Signals};
+use super::spawn::Started;
 use super::vigil::Charge;
 
 /// The pause between ticks doubles from the first to the longest.
@@ -71,11 +72,11 @@ impl<'a> Wait<'a> {
 
     pub fn until_the_end(
         &mut self,
-        command: pid_t,
+        Started { pid: command, early }: Started,
         sentinel: Option<Sentinel>,
         on_progress: &mut dyn FnMut(Progress),
     ) -> io::Result<(ExitStatus, Option<Interruption>)> {
-        self.relay = Relay::new(sentinel);
+        self.relay = Relay::new(sentinel, early);
         let awaited = &self.charge.family.awaited;
         let (mut pause, mut tick, mut looks) = (FIRST_PAUSE, Instant::now() + FIRST_PAUSE, Looks::new());
         loop {
