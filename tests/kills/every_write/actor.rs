@@ -1,6 +1,7 @@
 //! Who performs a scene: the library that ships, in this process, or a forked process with fail points.
 
 use std::cell::{Cell, RefCell};
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{BufRead, BufReader, Write};
 use std::os::unix::net::UnixStream;
 use std::rc::Rc;
@@ -16,18 +17,29 @@ use super::sites::{self, SITES};
 use crate::fail_point::{Machine, Place};
 use crate::{fallible, shipped};
 
-/// Has a process raise `signal` when it has made `writes` armed writes and is about to make another.
-#[derive(Clone, Copy, Debug)]
+/// An armed write: its place in the source, and how many were made there before it. Its position among all writes
+/// would not do, since an actor that is kept waiting patrols, and that can spare the victim a write.
+pub type Point = (String, usize);
+
+/// Has a process raise `signal` when it is about to make an armed write that is not among those `tried`.
+#[derive(Clone, Debug)]
 pub struct Fuse {
-    pub writes: usize,
+    pub tried: BTreeSet<Point>,
     pub signal: Signal,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
 pub enum Report {
     Finished(Outcome),
-    /// The fuse blew, at this one of the sites.
-    Struck(Option<usize>),
+    Struck(Strike),
+}
+
+/// Where a fuse blew.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Strike {
+    pub point: Point,
+    /// Which of the sites that is.
+    pub site: Option<usize>,
 }
 
 pub enum Actor {
@@ -90,7 +102,8 @@ impl Line {
 /// The forked process's state between one write and the next.
 struct Trap {
     line: Line,
-    fuse: Cell<Option<Fuse>>,
+    fuse: RefCell<Option<Fuse>>,
+    writes: RefCell<BTreeMap<String, usize>>,
     armed: Cell<bool>,
     until: RefCell<Option<String>>,
 }
@@ -110,18 +123,23 @@ impl Trap {
             self.line.send(&Report::Finished(Outcome::Paused));
             assert_eq!(self.next_step().verb, Verb::Resumes);
         }
-        let Some(fuse) = self.fuse.get().filter(|_| self.armed.get()) else { return };
-        self.fuse.set(fuse.writes.checked_sub(1).map(|writes| Fuse { writes, ..fuse }));
-        if fuse.writes == 0 {
+        if !self.armed.get() {
+            return;
+        }
+        let name = place.map_or("a wake-up".into(), ToString::to_string);
+        let point =
+            (name.clone(), *self.writes.borrow_mut().entry(name).and_modify(|it| *it += 1).or_default());
+        if let Some(fuse) = self.fuse.borrow_mut().take_if(|fuse| !fuse.tried.contains(&point)) {
             self.until.take();
-            self.line.send(&Report::Struck(sites::index_of(place)));
+            self.line.send(&Report::Struck(Strike { point, site: sites::index_of(place) }));
             raise(fuse.signal).expect("a process can signal itself");
         }
     }
 }
 
 fn serve(segment: &str, line: Line, fuse: Option<Fuse>) {
-    let trap = Rc::new(Trap { line, fuse: fuse.into(), armed: false.into(), until: None.into() });
+    let (writes, armed, until) = Default::default();
+    let trap = Rc::new(Trap { line, fuse: fuse.into(), writes, armed, until });
     let machine = Machine::install({
         let trap = Rc::clone(&trap);
         move |place| trap.before_write(place)

@@ -9,6 +9,7 @@ mod run;
 pub mod script;
 mod sites;
 
+use std::collections::BTreeSet;
 use std::panic::catch_unwind;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
@@ -16,6 +17,7 @@ use std::time::Duration;
 
 use gme_tests::{Fork, fork, isolate};
 
+use self::actor::Strike;
 use self::run::Run;
 use self::script::Scene;
 use self::sites::SITES;
@@ -41,13 +43,15 @@ struct Tally {
 }
 
 fn strike_each_write(scene: &Scene, fault: Fault, tally: &Tally) {
-    for writes in 0.. {
+    let mut tried = BTreeSet::new();
+    loop {
         isolate::watchdog();
-        let result = catch_unwind(|| Run::perform(scene, fault, writes));
-        let failed = |_| panic!("in {:?}: {fault:?} after {writes} writes", scene.title);
-        let Some(site) = result.unwrap_or_else(failed) else {
-            return assert_ne!(writes, 0, "{:?} has no fail point", scene.title);
+        let result = catch_unwind(|| Run::perform(scene, fault, &tried));
+        let failed = |_| panic!("in {:?}: {fault:?} after {} writes", scene.title, tried.len());
+        let Some(Strike { point, site }) = result.unwrap_or_else(failed) else {
+            return assert!(!tried.is_empty(), "{:?} has no fail point", scene.title);
         };
+        tried.insert(point);
         tally.faults.fetch_add(1, Relaxed);
         site.map(|site| tally.reached[site / 64].fetch_or(1 << (site % 64), Relaxed));
     }

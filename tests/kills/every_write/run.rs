@@ -1,13 +1,13 @@
 //! One performance of a scene: up to the fault, and then on until the lock is shown to be whole.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use gme_shm::Client;
 use gme_shm::admin::{Capacity, Scratch, Warden};
 use gme_tests::{lock_status, wait_for, wait_until};
 use nix::sys::signal::Signal;
 
-use super::actor::{Actor, Fuse, Report};
+use super::actor::{Actor, Fuse, Point, Report, Strike};
 use super::ledger::{Ledger, Standing};
 use super::script::{ACCOMPLICE, LATECOMER, Outcome, Scene, Step, VICTIM, Verb};
 use super::{Fault, LOCK};
@@ -19,12 +19,11 @@ pub struct Run {
 }
 
 impl Run {
-    /// Strikes the victim after so many armed writes. Returns `None` if it makes no more than those, and otherwise
-    /// the site of the next.
-    pub fn perform(scene: &Scene, fault: Fault, writes: usize) -> Option<Option<usize>> {
+    /// Strikes the victim at its first armed write that has not been `tried`, if it makes one.
+    pub fn perform(scene: &Scene, fault: Fault, tried: &BTreeSet<Point>) -> Option<Strike> {
         let signal = if fault == Fault::Stop { Signal::SIGSTOP } else { Signal::SIGKILL };
-        let mut run = Self::cast(scene, Fuse { writes, signal });
-        let site = scene.steps.iter().find_map(|step| run.play(step))?;
+        let mut run = Self::cast(scene, Fuse { tried: tried.clone(), signal });
+        let strike = scene.steps.iter().find_map(|step| run.play(step))?;
         assert_eq!(run.actor(VICTIM).process().wait_for_signal(), Some(signal));
         if fault != Fault::Stop {
             run.remove(VICTIM);
@@ -41,7 +40,7 @@ impl Run {
             run.go_on_beside_the_stopped();
         }
         run.finish();
-        Some(site)
+        Some(strike)
     }
 
     fn cast(scene: &Scene, fuse: Fuse) -> Self {
@@ -52,7 +51,7 @@ impl Run {
                 continue;
             }
             let actor = match step.actor {
-                VICTIM => Actor::fallible(run.segment.name(), Some(fuse)),
+                VICTIM => Actor::fallible(run.segment.name(), Some(fuse.clone())),
                 ACCOMPLICE => Actor::fallible(run.segment.name(), None),
                 _ => Actor::shipped(run.segment.name()),
             };
@@ -74,15 +73,15 @@ impl Run {
         self.ledger.death(name);
     }
 
-    /// Performs a step of the script, and returns the site if the victim was struck in it.
-    fn play(&mut self, step: &Step) -> Option<Option<usize>> {
+    /// Performs a step of the script, and says where the victim was struck in it.
+    fn play(&mut self, step: &Step) -> Option<Strike> {
         if step.verb == Verb::Dies {
             self.remove(step.actor);
             return None;
         }
         match self.report_of(step) {
             Report::Finished(outcome) => assert_eq!(outcome, step.expected, "{step:?}"),
-            Report::Struck(site) => return Some(site),
+            Report::Struck(strike) => return Some(strike),
         }
         None
     }
