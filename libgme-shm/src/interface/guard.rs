@@ -19,14 +19,31 @@ pub type OwnedGuard = Held<RawLock>;
 #[must_use = "the lock is released when the guard is dropped"]
 pub struct Held<H: BorrowMut<RawLock>> {
     pub(crate) raw: H,
-    /// A guard taken while unwinding has not been panicked through.
-    was_panicking: bool,
+    unwinding: Unwinding,
+}
+
+/// Tells whether a guard is being dropped by a panic. One that was taken while unwinding has not been panicked through.
+#[derive(Debug)]
+pub(crate) struct Unwinding {
+    before: bool,
+}
+
+impl Unwinding {
+    #[inline]
+    pub fn watch() -> Self {
+        Self { before: std::thread::panicking() }
+    }
+
+    #[inline]
+    pub fn has_begun(&self) -> bool {
+        std::thread::panicking() && !self.before
+    }
 }
 
 impl<H: BorrowMut<RawLock>> Held<H> {
     #[inline]
     pub(crate) fn new(raw: H) -> Self {
-        Self { raw, was_panicking: std::thread::panicking() }
+        Self { raw, unwinding: Unwinding::watch() }
     }
 
     /// Whether a holder has died since the data was last marked consistent. All members of a session are told, so
@@ -77,6 +94,6 @@ impl<H: BorrowMut<RawLock>> Drop for Held<H> {
     #[inline]
     fn drop(&mut self) {
         let raw = self.raw.borrow_mut();
-        let _ = if std::thread::panicking() && !self.was_panicking { raw.abandon() } else { raw.release() };
+        let _ = if self.unwinding.has_begun() { raw.abandon() } else { raw.release() };
     }
 }

@@ -27,6 +27,7 @@ pub use crate::handle::Request;
 pub use client::Client;
 #[cfg(feature = "async")]
 pub use guard::OwnedGuard;
+pub(crate) use guard::Unwinding;
 pub use guard::{Guard, Held};
 pub use lock::Lock;
 pub use nameless::Nameless;

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use super::{Member, RawPool};
 use crate::error::{Error, Result};
+use crate::interface::Unwinding;
 use crate::{Client, Request};
 
 /// A handle on a pool, from [`Client::open_pool`]. Each thread that contends opens its own.
@@ -103,13 +104,12 @@ pub type OwnedPoolGuard = HeldMembers<RawPool>;
 #[must_use = "the members are released when the guard is dropped"]
 pub struct HeldMembers<P: BorrowMut<RawPool>> {
     pub(super) raw: P,
-    /// A guard taken while unwinding has not been panicked through.
-    was_panicking: bool,
+    unwinding: Unwinding,
 }
 
 impl<P: BorrowMut<RawPool>> HeldMembers<P> {
     pub(super) fn new(raw: P) -> Self {
-        Self { raw, was_panicking: std::thread::panicking() }
+        Self { raw, unwinding: Unwinding::watch() }
     }
 
     /// The items of the members that it holds, in the order of the pool's.
@@ -145,7 +145,7 @@ impl<P: BorrowMut<RawPool>> HeldMembers<P> {
 
 impl<P: BorrowMut<RawPool>> Drop for HeldMembers<P> {
     fn drop(&mut self) {
-        let died = std::thread::panicking() && !self.was_panicking;
-        let _ = if died { self.raw.borrow_mut().abandon() } else { self.raw.borrow_mut().release() };
+        let raw = self.raw.borrow_mut();
+        let _ = if self.unwinding.has_begun() { raw.abandon() } else { raw.release() };
     }
 }
