@@ -82,3 +82,35 @@ fn a_nested_run_joins_takes_another_member_or_fails() {
     printed_pid(&inner);
     assert!(is_held(&stage, "L0") && is_held(&stage, "L1"));
 }
+
+/// A run that has one member, and after a line of input asks for another.
+fn wanting_more(stage: &Stage, options: &str) -> Process {
+    let script = format!(r#"echo $$; read -r _; "$GMECTL" run --any 0-2 {options} L echo in; exit"#);
+    stage.start(&format!("--any 0-2 {options}"), &script).0
+}
+
+#[test]
+fn a_nested_run_passes_an_older_request_that_waits_for_the_outer_run() {
+    for (count, options, elders_options) in [(3, "", ""), (2, "", ""), (3, "", "-s"), (3, "-s --limit 1", "")]
+    {
+        let stage = Stage::new();
+        let outer: Vec<_> = (count..4).map(|_| wanting_more(&stage, options)).collect();
+        let mut elder = Process::spawn(
+            &mut stage.command(&format!("--any 0-2 --count {count} {elders_options}"), "echo all"),
+        );
+        wait_until("the elder to keep the last member", || {
+            stage
+                .client
+                .snapshot()
+                .pools()
+                .iter()
+                .flat_map(|it| &it.queue)
+                .any(|it| it.reserved.contains(&"L2".into()))
+        });
+        for mut run in outer {
+            let output = run.finish();
+            assert!(output.status.success() && output.stdout.ends_with("\nin\n"), "{output:?}");
+        }
+        assert_ended(&elder.finish(), 0, "all\n");
+    }
+}

@@ -48,7 +48,15 @@ impl Demand {
             session,
             terms: request.terms,
             deadline: request.timeout.map_or(Nanos::MAX, |timeout| now.saturating_add(timeout)),
-            tag: PoolTag { client: at.id, pool, made: unique(now), count, size, stalled: false },
+            tag: PoolTag {
+                client: at.id,
+                pool,
+                made: unique(now),
+                count,
+                size,
+                stalled: false,
+                passes: false,
+            },
             at,
         })
     }

@@ -37,6 +37,7 @@
 //! 3. It keeps each grant until it has K, so requests for fewer cannot starve it.
 //! 4. A request that is short of K gives way to any older one that waits for a member which it keeps. So the oldest of
 //!    all keeps what it gets and is served, in whatever order the members grant: pools do not deadlock.
+//!    A request that a member's holder is known to wait for can count as the older.
 //! 5. The porch admits a few sessions at a time. So however many wait, only a few take more than three seats.
 //! 6. A request picks, joins queues and leaves them only during a brief turn at the pool's desk. So it is never sent
 //!    away from its session's member by another that is half way through one of those.
@@ -51,6 +52,7 @@ mod demand;
 mod guard;
 mod items;
 mod member;
+mod own_runs;
 mod pending;
 mod raw;
 mod reservation;

@@ -5,12 +5,11 @@ use std::sync::Arc;
 
 use super::demand::Demand;
 use super::member::Member;
+use super::own_runs::OwnRuns;
 use super::reservation::Reservation;
 use super::search::{Progress, Search};
-use super::survey;
 use crate::Retirement;
 use crate::error::{Error, Result};
-use crate::own_run::OwnRun;
 use crate::segment::format::words::Terms;
 use crate::sys::Nanos;
 use crate::waiting::Sleep;
@@ -42,14 +41,13 @@ pub(super) struct Pending {
     recovers: bool,
     errand: Errand,
     moves_left: u32,
-    /// No member is held by a run of which this process is the command, and so none ever will be.
-    is_outside_run: bool,
+    own_runs: OwnRuns,
 }
 
 impl Pending {
     /// It takes its place at the first step.
     pub fn new(demand: Demand, recovers: bool) -> Self {
-        Self { demand, recovers, errand: Errand::Starting, moves_left: MOVES, is_outside_run: false }
+        Self { demand, recovers, errand: Errand::Starting, moves_left: MOVES, own_runs: OwnRuns::default() }
     }
 
     pub fn awaits_segment(&self) -> Option<Retirement> {
@@ -125,7 +123,10 @@ impl Pending {
         match progress {
             // Another has recovered them. To enter alone would only undo that one's set-up.
             _ if chosen.is_some() && marked.is_empty() => self.resume()?,
-            Progress::Sleep(span) => return Ok((!self.heed_own_run()?).then_some(Outcome::Waits(span))),
+            Progress::Sleep(span) => match self.own_runs.heed(&mut self.demand)? {
+                true => self.errand = Errand::Starting,
+                false => return Ok(Some(Outcome::Waits(span))),
+            },
             Progress::Ready if marked.is_empty() => return Ok(search.enter().map(Outcome::Enters)),
             Progress::Ready if search.candidates().is_alone_in(&marked) => {
                 return Ok(search.enter().map(Outcome::Recovers));
@@ -140,31 +141,6 @@ impl Pending {
             }
         }
         Ok(None)
-    }
-
-    /// Keeps a request with no timeout from waiting for its own run: it fails, or starts again to join, and says so.
-    fn heed_own_run(&mut self) -> Result<bool> {
-        let demand = &self.demand;
-        if self.is_outside_run || demand.deadline != Nanos::MAX || demand.terms.host().is_some() {
-            return Ok(false);
-        }
-        let own_run = |name| {
-            let member = survey::find(&demand.at, name)?;
-            Some((name, OwnRun::at(member, demand.session.as_deref(), demand.terms.limit())?))
-        };
-        let runs: Vec<_> =
-            (0..demand.tag.size).map(|index| demand.member(index)).filter_map(own_run).collect();
-        self.is_outside_run = runs.is_empty();
-        let mut blocked = runs.iter().filter(|&&(_, run)| run == OwnRun::Blocks);
-        if let Some(&(name, _)) = blocked.nth(demand.tag.size - demand.tag.count) {
-            return Err(Error::Deadlock { lock: name.into() });
-        }
-        let Some(&(_, OwnRun::Admits(run))) = runs.iter().find(|(_, run)| matches!(run, OwnRun::Admits(_)))
-        else {
-            return Ok(false);
-        };
-        (self.demand.terms, self.errand) = (self.demand.terms.with_host(run), Errand::Starting);
-        Ok(true)
     }
 
     fn start(&mut self) -> Result<()> {

@@ -71,7 +71,8 @@ fn is_through(gate: &Option<Reservation>) -> bool {
 impl Search {
     /// Takes the request's place in line. One that joins a holder passes the line, as it would a lock's queue.
     pub fn anywhere(demand: Demand) -> Result<Self> {
-        let line = demand.terms.host().is_none().then(|| Reservation::in_line(&demand)).transpose()?;
+        let queues = demand.terms.host().is_none() && !demand.tag.passes;
+        let line = queues.then(|| Reservation::in_line(&demand)).transpose()?;
         survey::enrol(&demand);
         Ok(Self { stage: Stage::InLine, line, ..Self::new((0..demand.tag.size).collect(), demand) })
     }

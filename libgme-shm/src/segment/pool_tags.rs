@@ -11,6 +11,7 @@ use crate::sys::Nanos;
 const COUNT: u32 = 40;
 const SIZE: u32 = 50;
 const FIELD: u64 = 0x3ff;
+const PASSES: u64 = 1 << 62;
 const STALLED: u64 = 1 << 63;
 
 /// A request for members of a pool. Every seat that the request takes bears the same tag.
@@ -25,6 +26,8 @@ pub(crate) struct PoolTag {
     pub size: usize,
     /// It found too few members free, and waits for more. Noted only on its seat in the pool's line.
     pub stalled: bool,
+    /// A member's holder waits for it. It takes no place in line, and counts as older than any request that does.
+    pub passes: bool,
 }
 
 impl PoolTag {
@@ -39,20 +42,21 @@ impl PoolTag {
             count: field(COUNT),
             size: field(SIZE),
             stalled: head & STALLED != 0,
+            passes: head & PASSES != 0,
         })
     }
 
     /// The word that names the client goes last, so a death here leaves no tag.
     pub fn write(self, seat: &Seat) {
-        let stalled = if self.stalled { STALLED } else { 0 };
+        let flags = if self.stalled { STALLED } else { 0 } | if self.passes { PASSES } else { 0 };
         seat.pool[1].refresh(self.pool);
         seat.pool[2].refresh(self.made);
-        seat.pool[0].store(self.client | (self.count as u64) << COUNT | (self.size as u64) << SIZE | stalled);
+        seat.pool[0].store(self.client | (self.count as u64) << COUNT | (self.size as u64) << SIZE | flags);
     }
 
     /// A strict order over all requests, whatever their pools.
     pub fn is_older_than(self, other: Self) -> bool {
-        (self.made, self.client) < (other.made, other.client)
+        (!self.passes, self.made, self.client) < (!other.passes, other.made, other.client)
     }
 }
 
