@@ -28,6 +28,7 @@
 //! | put right what a dead holder left | [`Lock::acquire_with_recovery`] |
 //! | await a lock, on any executor | `Lock::acquire_async`, with the feature `async` |
 //! | take it from another language's binding | [`RawLock`] |
+//! | ask for a lock that this process may hold already | [`nesting`] |
 //! | take any K of N locks, or several at once | [`Pool`], [`pool`] |
 //! | sleep until another process changes something | [`condition`] |
 //! | take one of the kernel's file locks in arrival order | [`file_lock`] |
@@ -54,6 +55,7 @@ mod handle;
 mod interface;
 mod liveness;
 mod name;
+pub mod nesting;
 mod own_run;
 pub mod pool;
 mod queue;

@@ -4,6 +4,7 @@ use std::slice;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use gme_shm::nesting::Verdict;
 use gme_shm::{Error, RawLock, Request, Retirement};
 use pyo3::exceptions::PyTimeoutError;
 use pyo3::prelude::*;
@@ -12,7 +13,7 @@ use crate::clients;
 use crate::errors::{DeadlockError, raise, too_late, warn};
 use crate::handles::{self, Handles};
 use crate::hold::Hold;
-use crate::ownership::{Asker, Holder, Origin, Ticket, Verdict};
+use crate::ownership::{Asker, Holder, Origin, Ticket};
 use crate::terms::{Terms, Tie};
 use crate::waiting::{Manner, Steps};
 
@@ -79,13 +80,11 @@ impl<'a> Attempt<'a> {
     #[inline]
     pub fn request(&self, verdict: &Verdict, client: impl FnOnce() -> u64) -> Request<'a> {
         let request = self.terms.request();
-        match (verdict, self.first_failure.zip(self.terms.timeout)) {
-            (Verdict::Queue, None) => request,
-            (Verdict::Queue, Some((since, timeout))) => {
+        match self.first_failure.zip(self.terms.timeout) {
+            Some((since, timeout)) if *verdict == Verdict::Queue => {
                 request.timeout(timeout.saturating_sub(since.elapsed()))
             }
-            (Verdict::Join(_), _) => request.joining(client()),
-            (Verdict::OnlyTry(_) | Verdict::TryUntilFree, _) => request.no_wait(),
+            _ => verdict.apply(request, client),
         }
     }
 

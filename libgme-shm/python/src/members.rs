@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use gme_shm::nesting::{Verdict, judge_pool};
 use gme_shm::{Error, RawPool};
 use pyo3::prelude::*;
 
@@ -9,7 +10,6 @@ use crate::attempt::Attempt;
 use crate::errors::raise;
 use crate::handles::Handles;
 use crate::hold::Hold;
-use crate::ownership::Verdict;
 use crate::waiting::Steps;
 
 /// The three lists are of one length, and never empty.
@@ -50,7 +50,7 @@ impl Members {
             let asker = attempt.asker(&self.locks)?;
             let judge = |lock: &Arc<Handles>| asker.as_ref().map(|it| it.judge(&lock.users, &lock.name));
             let verdicts: Vec<_> = self.locks.iter().map(|it| judge(it).unwrap_or(Verdict::Queue)).collect();
-            let (chosen, verdict) = choose(&verdicts, count);
+            let (chosen, verdict) = judge_pool(&verdicts, count);
             let (locks, items): (Vec<_>, Vec<_>) =
                 chosen.iter().map(|&it| (Arc::clone(&self.locks[it]), &self.items[it])).unzip();
             let labels = chosen.iter().map(|&it| &self.labels[it]);
@@ -86,26 +86,4 @@ impl Members {
             }
         }
     }
-}
-
-/// Which members to ask, and how, given the verdict on asking each alone.
-fn choose(verdicts: &[Verdict], count: usize) -> (Vec<usize>, Verdict) {
-    let those = |wanted: fn(&Verdict) -> bool| -> Vec<usize> {
-        (0..verdicts.len()).filter(|&it| wanted(&verdicts[it])).collect()
-    };
-    let (all, mut joinable) = (those(|_| true), those(|it| matches!(it, Verdict::Join(_))));
-    // The library would join any hold of this process, and so pass the limit of members that other threads have.
-    if joinable.len() >= count {
-        joinable.truncate(count);
-        let verdict = verdicts[joinable[0]].clone();
-        return (joinable, verdict);
-    }
-    let free = those(|it| matches!(it, Verdict::Queue)).len();
-    let verdict = match verdicts.iter().find(|it| !matches!(it, Verdict::Queue)) {
-        Some(Verdict::Join(None)) if free + joinable.len() >= count => Verdict::Join(None),
-        _ if free >= count => Verdict::Queue,
-        Some(refusal @ (Verdict::OnlyTry(_) | Verdict::TryUntilFree)) => refusal.clone(),
-        _ => Verdict::OnlyTry("the caller already holds members of the pool that it would wait for".into()),
-    };
-    (all, verdict)
 }

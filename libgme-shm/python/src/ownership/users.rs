@@ -30,8 +30,7 @@ pub struct Holder {
 }
 
 /// Names a holder's entry. None is used twice.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Ticket(u64);
+pub type Ticket = u64;
 
 /// A holder's entry, removed on drop.
 pub struct Visit<'a>(&'a Users, Ticket);
@@ -48,7 +47,7 @@ impl Users {
     pub fn enter(&self, holder: Holder) -> Ticket {
         let mut state = locked(&self.0);
         state.tickets += 1;
-        let ticket = Ticket(state.tickets);
+        let ticket = state.tickets;
         state.holders.push((ticket, holder));
         ticket
     }
