@@ -42,6 +42,15 @@ pub(super) unsafe fn with<T>(
     code
 }
 
+/// Runs `work`, which cannot wait or fail, if the handle can be had. `false` leaves the call to [`with`].
+#[inline(always)]
+pub(super) unsafe fn at_once<T>(handle: *const Checked<T>, work: impl FnOnce(&mut T) -> bool) -> bool {
+    // SAFETY: the contract.
+    let handle = unsafe { handle.as_ref() }.filter(|handle| !handle.in_call.load(Acquire));
+    // SAFETY: the header has one thread at a time use a handle.
+    handle.is_some_and(|handle| report(|| Ok(work(unsafe { &mut *handle.inner.get() }).into())) == 1)
+}
+
 /// Defines functions whose first argument is a handle.
 macro_rules! on_handle {
     ($inner:ty: $(fn $name:ident($it:ident: $handle:ty $(, $argument:ident: $type:ty)*) $body:block)*) => {$(

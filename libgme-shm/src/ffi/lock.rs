@@ -1,12 +1,15 @@
 //! `gme_lock`, and the conditions on it.
 
 use std::ffi::{c_char, c_int, c_void};
+use std::ptr::NonNull;
 
-use super::boundary::{Checked, Terms, bytes, close, copy_out, create, done, on_handle, span, text, with};
+use super::boundary::{
+    Checked, Terms, at_once, bytes, close, copy_out, create, done, on_handle, span, text, with,
+};
 use super::codes::Failure;
 use crate::condition::Wake;
+use crate::handle::Spelling;
 use crate::name::{self, Kind};
-use crate::sys::unlikely;
 use crate::{Client, Error, RawLock};
 
 pub(super) type CLock = Checked<Lock>;
@@ -39,12 +42,19 @@ impl Lock {
     }
 }
 
-/// Whether a C string is `name`, or is null where there is none.
-#[inline(always)]
-unsafe fn spells(text: *const c_char, name: Option<&str>) -> bool {
-    let Some(name) = name.filter(|_| !text.is_null()) else { return text.is_null() && name.is_none() };
-    // SAFETY: `name` has no zero byte, so `strncmp` stays within both, and after a match so does the read.
-    unsafe { libc::strncmp(text, name.as_ptr().cast(), name.len()) == 0 && text.add(name.len()).read() == 0 }
+/// A terminated string, which lasts for the call that it was passed to.
+#[derive(Clone, Copy)]
+struct CText(NonNull<c_char>);
+
+impl Spelling for CText {
+    #[inline(always)]
+    fn spells(self, name: &str) -> bool {
+        let text = self.0.as_ptr();
+        // SAFETY: `name` has no zero byte, so `strncmp` stays within both, and after a match so does the read.
+        unsafe {
+            libc::strncmp(text, name.as_ptr().cast(), name.len()) == 0 && text.add(name.len()).read() == 0
+        }
+    }
 }
 
 #[unsafe(no_mangle)]
@@ -65,16 +75,29 @@ pub unsafe extern "C" fn gme_close(lock: *mut CLock) {
     unsafe { close(lock) }
 }
 
-on_handle! { Lock:
-    fn gme_acquire(it: *mut CLock, session: *const c_char, timeout_ns: i64) {
-        if unlikely(it.recovery.is_some()) {
-            return it.acquire_with_recovery(bytes(session), timeout_ns);
-        }
-        if unlikely(!spells(session, it.raw.session())) {
-            it.raw.choose_session(bytes(session))?;
-        }
-        done(it.raw.acquire_in_session(it.terms.request(None, timeout_ns)))
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn gme_acquire(lock: *mut CLock, session: *const c_char, timeout_ns: i64) -> c_int {
+    let again = |it: &mut Lock| {
+        let (session, terms) =
+            (NonNull::new(session.cast_mut()).map(CText), it.terms.request(None, -1).terms);
+        it.recovery.is_none() && it.raw.handle.enter_again(session, terms)
+    };
+    // SAFETY: the contract.
+    unsafe { if at_once(lock, again) { 0 } else { acquire(lock, session, timeout_ns) } }
+}
+
+#[inline(never)]
+unsafe extern "C" fn acquire(lock: *mut CLock, session: *const c_char, timeout_ns: i64) -> c_int {
+    // SAFETY: the contract.
+    unsafe {
+        with(lock, |it| match it.recovery {
+            Some(_) => it.acquire_with_recovery(bytes(session), timeout_ns),
+            None => done(it.raw.acquire(it.terms.request(bytes(session), timeout_ns))),
+        })
     }
+}
+
+on_handle! { Lock:
     fn gme_release(it: *mut CLock) { done(it.raw.release()) }
     fn gme_abandon(it: *mut CLock) { done(it.raw.abandon()) }
     fn gme_downgrade(it: *mut CLock, session: *const c_char) { done(it.raw.downgrade(text("session", session)?)) }

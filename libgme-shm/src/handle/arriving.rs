@@ -1,6 +1,6 @@
 //! From a request to a hold: choosing a way in, waiting, and taking up the grant.
 
-use super::session::is_cap_alone;
+use super::session::{Spelling, is_cap_alone};
 use super::{Handle, Request, Stage};
 use crate::error::Error;
 use crate::queue::Arrival;
@@ -18,35 +18,32 @@ impl Handle {
     }
 
     /// Sets the session of the next request.
-    #[inline(always)]
     pub fn choose_session(&mut self, session: Option<&[u8]>) -> Result<(), Error> {
-        if self.session.is_chosen(&self.route, session) {
-            return Ok(());
-        }
         self.check_idle()?;
         self.session.choose(&mut self.route, session)
+    }
+
+    /// The quickest way in: a request like a recent one, on a lock that is open to it. If this does not enter, the
+    /// request has not been made.
+    #[inline(always)]
+    pub fn enter_again(&mut self, session: Option<impl Spelling>, terms: Terms) -> bool {
+        if unlikely(!self.session.is_described(terms) || !self.is_surely(Stage::Idle)) {
+            return false;
+        }
+        self.route.seat().thread.store(machine::thread());
+        self.session.recall(&mut self.route, session) && self.enter_open(!terms.is_empty())
     }
 
     /// Makes a request, and says whether it has entered. If not, it is pending.
     #[inline(always)]
     pub fn begin(&mut self, request: &Request) -> Result<bool, Error> {
-        self.choose_session(request.session)?;
-        self.begin_in_session(request)
-    }
-
-    /// [`Self::begin`] in the session last chosen, whichever the request names.
-    #[inline(always)]
-    pub fn begin_in_session(&mut self, request: &Request) -> Result<bool, Error> {
-        self.check_idle()?;
-        self.route.seat().thread.store(machine::thread());
-        if unlikely(!self.session.is_described(request.terms) || !self.enter_open(!request.is_plain())) {
-            return self.arrive(*request);
-        }
-        Ok(true)
+        if self.enter_again(request.session, request.terms) { Ok(true) } else { self.arrive(*request) }
     }
 
     #[inline(never)]
     fn arrive(&mut self, request: Request) -> Result<bool, Error> {
+        self.choose_session(request.session)?;
+        self.route.seat().thread.store(machine::thread());
         let now = self.at().coarse_now();
         self.lookout.look_if_slow(self.route.place(), now);
         self.session.describe(&self.route, request.terms, now);

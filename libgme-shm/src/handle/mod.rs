@@ -16,6 +16,7 @@ mod reserving;
 mod session;
 
 pub(crate) use reserving::Reserved;
+pub(crate) use session::Spelling;
 
 use std::sync::Arc;
 
@@ -113,6 +114,12 @@ impl Handle {
         setting(self.route.lock()).store(value);
         repair::force(self.view());
         Ok(())
+    }
+
+    /// `false` may also mean that it takes a system call to tell whether this is a forked child.
+    #[inline(always)]
+    fn is_surely(&self, stage: Stage) -> bool {
+        self.stage == stage && self.at().token.canary.is_surely_own()
     }
 
     #[inline(always)]

@@ -19,7 +19,6 @@ impl Handle {
     /// Takes a place in the order. It ignores patience, and costs a repair.
     pub fn reserve(&mut self, request: &Request) -> Result<(), Error> {
         self.choose_session(request.session)?;
-        self.check_idle()?;
         self.session.describe(&self.route, request.terms, self.at().coarse_now());
         self.check_terms(request.terms)?;
         self.waiter.begin_reservation(request.timeout);

@@ -4,16 +4,43 @@ use crate::error::Error;
 use crate::name::{self, Kind, MAX_NAME};
 use crate::route::Route;
 use crate::segment::format::layout::Key;
+use crate::segment::format::text::Packed;
 use crate::segment::format::words::Terms;
 use crate::sys::{Nanos, hooks};
 
 pub(super) struct Session {
-    /// The session named last, even if an exclusive request has come since; and the one before it.
-    name: String,
-    key: Key,
-    earlier: (String, Key),
+    /// The last two sessions that were named, and which of them came last, even if an exclusive request has come since.
+    known: [Known; 2],
+    last: bool,
     /// The second in which the seat last described a request, and its terms, if an open lock would do for those.
     described: Option<(u64, Terms)>,
+}
+
+/// A name that has been checked, hashed and packed; or an empty one.
+struct Known {
+    name: String,
+    key: Key,
+    packed: Packed<32>,
+}
+
+/// A session's name as its caller has it, which may be cheaper to compare than to measure.
+pub(crate) trait Spelling: Copy {
+    /// `name` is not empty, and has no control character.
+    fn spells(self, name: &str) -> bool;
+}
+
+impl Spelling for &[u8] {
+    #[inline(always)]
+    fn spells(self, name: &str) -> bool {
+        self == name.as_bytes()
+    }
+}
+
+impl Known {
+    #[inline(always)]
+    fn is(&self, name: impl Spelling) -> bool {
+        !self.name.is_empty() && name.spells(&self.name)
+    }
 }
 
 /// Whether these terms are a cap and no more. A request on them may enter a lock that nobody else is in.
@@ -23,47 +50,58 @@ pub(super) fn is_cap_alone(terms: Terms) -> bool {
 
 impl Session {
     pub fn new() -> Self {
-        Self {
-            name: String::with_capacity(MAX_NAME),
-            key: Key::default(),
-            earlier: (String::with_capacity(MAX_NAME), Key::default()),
-            described: None,
-        }
+        let empty =
+            || Known { name: String::with_capacity(MAX_NAME), key: Key::default(), packed: Packed::new() };
+        Self { known: [empty(), empty()], last: false, described: None }
+    }
+
+    #[inline(always)]
+    fn last(&self) -> &Known {
+        &self.known[usize::from(self.last)]
     }
 
     /// The session of the last request; empty for exclusive.
     #[inline(always)]
     pub fn name(&self, route: &Route) -> &str {
-        if route.is_exclusive() { "" } else { &self.name }
+        if route.is_exclusive() { "" } else { &self.last().name }
     }
 
+    /// Sets the session of the next request, if it is exclusive or one of the last two, and says whether it is.
     #[inline(always)]
-    fn knows(&self, name: &[u8]) -> bool {
-        !name.is_empty() && name == self.name.as_bytes()
-    }
-
-    #[inline(always)]
-    pub fn is_chosen(&self, route: &Route, session: Option<&[u8]>) -> bool {
-        session.is_none_or(|name| self.knows(name)) && session.is_none() == route.is_exclusive()
+    pub fn recall(&mut self, route: &mut Route, session: Option<impl Spelling>) -> bool {
+        match session {
+            None if route.is_exclusive() => {}
+            None => route.set_session(None),
+            Some(name) if self.last().is(name) => {
+                if route.is_exclusive() {
+                    route.set_session(Some(self.last().key));
+                }
+            }
+            Some(name) if self.known[usize::from(!self.last)].is(name) => self.take_the_other(route),
+            Some(_) => return false,
+        }
+        true
     }
 
     /// Sets the session of the next request.
     #[inline(never)]
     pub fn choose(&mut self, route: &mut Route, session: Option<&[u8]>) -> Result<(), Error> {
-        if let Some(name) = session.filter(|name| !self.knows(name)) {
-            let (earlier, key) = &mut self.earlier;
-            if name.is_empty() || name != earlier.as_bytes() {
-                let name = name::check(Kind::Session, name)?;
-                *key = route.at().key(name);
-                earlier.clear();
-                earlier.push_str(name);
-            }
-            std::mem::swap(&mut self.name, earlier);
-            std::mem::swap(&mut self.key, key);
-            route.seat().session.write(&self.name);
+        if !self.recall(route, session) {
+            let name = name::check(Kind::Session, session.unwrap_or_default())?;
+            let other = &mut self.known[usize::from(!self.last)];
+            other.key = route.at().key(name);
+            other.name.replace_range(.., name);
+            other.packed.fill(name);
+            self.take_the_other(route);
         }
-        route.set_session(session.map(|_| self.key));
         Ok(())
+    }
+
+    #[inline(never)]
+    fn take_the_other(&mut self, route: &mut Route) {
+        self.last = !self.last;
+        route.seat().session.write_packed(&self.last().packed);
+        route.set_session(Some(self.last().key));
     }
 
     /// Whether the seat describes a request on these terms, of this very second. Reading even the coarse clock would be a third
@@ -96,7 +134,7 @@ impl Session {
     fn record_switch(&self, route: &Route) {
         let lock = route.lock();
         if !route.is_exclusive() {
-            lock.served_name.write(&self.name);
+            lock.served_name.write_packed(&self.last().packed);
         }
         lock.served.store(route.served());
         lock.switches.count(1);

@@ -56,14 +56,7 @@ impl RawLock {
     /// Waits until the request has entered. A signal loses neither its place nor its deadline.
     #[inline(always)]
     pub fn acquire(&mut self, request: Request) -> Result<()> {
-        self.choose_session(request.session)?;
-        self.acquire_in_session(request)
-    }
-
-    /// [`Self::acquire`] in the session last chosen, whichever the request names.
-    #[inline(always)]
-    pub(crate) fn acquire_in_session(&mut self, request: Request) -> Result<()> {
-        match self.handle.begin_in_session(&request) {
+        match self.handle.begin(&request) {
             Ok(true) => Ok(()),
             begun => self.finish_acquiring(request, begun),
         }
@@ -92,11 +85,6 @@ impl RawLock {
     #[inline(always)]
     pub(crate) fn session(&self) -> Option<&str> {
         Some(self.handle.session()).filter(|name| !name.is_empty())
-    }
-
-    #[inline(always)]
-    pub(crate) fn choose_session(&mut self, session: Option<&[u8]>) -> Result<()> {
-        self.handle.choose_session(session)
     }
 
     /// Makes a request without sleeping, and says whether it has entered. If not, it is pending and has its place:

@@ -49,9 +49,15 @@ impl Canary {
         unsafe { AtomicBool::from_ptr(self.page.as_ptr().cast_mut().cast()) }
     }
 
+    /// Always `false` where the page is not wiped.
+    #[inline]
+    pub fn is_surely_own(&self) -> bool {
+        self.flag().load(Relaxed)
+    }
+
     #[inline]
     pub fn is_inherited(&self) -> bool {
-        !self.flag().load(Relaxed) && self.has_other_pid()
+        !self.is_surely_own() && self.has_other_pid()
     }
 
     #[cold]

@@ -7,7 +7,7 @@ mod layout_test;
 #[allow(unsafe_code)]
 mod map;
 mod shape;
-mod text;
+pub(crate) mod text;
 pub(crate) mod words;
 
 pub(crate) use map::{Place, Segment};

@@ -5,6 +5,24 @@ use crate::sys::word::Word;
 #[repr(C)]
 pub(crate) struct Text<const WORDS: usize>([Word; WORDS]);
 
+/// A text made ready for a [`Text`], for one that is written often.
+pub(crate) struct Packed<const WORDS: usize> {
+    words: [u64; WORDS],
+    used: usize,
+}
+
+impl<const WORDS: usize> Packed<WORDS> {
+    pub fn new() -> Self {
+        Self { words: [0; WORDS], used: 1 }
+    }
+
+    pub fn fill(&mut self, text: &str) {
+        for ((word, value), used) in self.words.iter_mut().zip(Text::<WORDS>::pack(text)).zip(1..) {
+            (*word, self.used) = (value, used);
+        }
+    }
+}
+
 impl<const WORDS: usize> Text<WORDS> {
     const CAPACITY: usize = 8 * WORDS - 1;
 
@@ -21,7 +39,17 @@ impl<const WORDS: usize> Text<WORDS> {
     }
 
     pub fn write(&self, text: &str) {
-        self.0.iter().zip(Self::pack(text)).for_each(|(word, value)| word.refresh(value));
+        self.write_words(Self::pack(text));
+    }
+
+    #[inline]
+    pub fn write_packed(&self, text: &Packed<WORDS>) {
+        self.write_words(text.words.iter().copied().take(text.used));
+    }
+
+    #[inline]
+    fn write_words(&self, values: impl Iterator<Item = u64>) {
+        self.0.iter().zip(values).for_each(|(word, value)| word.refresh(value));
     }
 
     pub fn equals(&self, text: &str) -> bool {
@@ -62,6 +90,10 @@ mod tests {
             let stored = text::<32>(&name);
             assert_eq!(stored.read(), name);
             assert!(stored.equals(&name));
+            let (mut packed, other) = (Packed::new(), text::<32>("an earlier name"));
+            packed.fill(&name);
+            other.write_packed(&packed);
+            assert_eq!(other.read(), name);
             assert!(length == 0 || !stored.equals(&name[..length - 1]));
         }
     }
