@@ -74,7 +74,8 @@ void gme_close(gme_lock *lock);
  * if nobody will make one, or if that waits for a lock which this process or an ancestor holds. */
 int gme_acquire(gme_lock *lock, const char *session, int64_t timeout_ns);
 
-/* Releases the lock. Never waits for another process. */
+/* Releases the lock. No other process can hold this up, though in a crowded tight loop the thread may then yield
+ * its processor to the waiters. */
 int gme_release(gme_lock *lock);
 
 /* Releases the lock and sets the holder-died mark, for a holder that could not finish its work. */

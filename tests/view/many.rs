@@ -2,6 +2,7 @@
 
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
 
 use gme_shm::admin::{Capacity, Scratch};
 use gme_shm::{RawLock, Request};
@@ -127,9 +128,14 @@ fn a_convoy_is_named_with_its_cure_and_a_long_queue_is_not() {
     let (name, client, done) = (segment.name(), segment.connect().unwrap(), AtomicBool::new(false));
     built::gmectl();
     let work = || {
-        let mut lock = client.open("hot").unwrap();
+        // One that waits in steps does not make way afterwards, so this convoy lasts.
+        let mut lock = client.open_raw("hot").unwrap();
         while !done.load(Relaxed) {
-            drop(lock.exclusive().unwrap());
+            let mut entered = lock.request(Request::exclusive()).unwrap();
+            while !entered {
+                entered = lock.wait(Duration::MAX).unwrap();
+            }
+            lock.release().unwrap();
         }
     };
     std::thread::scope(|scope| {

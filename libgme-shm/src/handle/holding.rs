@@ -24,6 +24,15 @@ impl Handle {
         Ok(())
     }
 
+    pub fn was_kept_waiting(&self) -> bool {
+        self.waiter.was_kept_waiting(&self.route)
+    }
+
+    /// After the release of a hold that [was waited for](Self::was_kept_waiting): may yield to those still waiting.
+    pub fn make_way(&mut self) {
+        self.waiter.make_way(&self.route);
+    }
+
     /// Leaves as if the holder had died.
     pub fn abandon(&mut self) -> Result<(), Error> {
         self.check_holding()?;

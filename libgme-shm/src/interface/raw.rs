@@ -27,6 +27,8 @@ pub struct RawLock {
     pub(super) conditions: Conditions,
     pub(super) detour: Option<Box<Detour>>,
     pub(super) recovery: Option<Box<Recovery>>,
+    /// A thread blocked for this hold. A task, or a caller that waits in steps, may have other work for its thread.
+    has_blocked: bool,
 }
 
 impl RawLock {
@@ -40,6 +42,7 @@ impl RawLock {
             conditions,
             detour: None,
             recovery: None,
+            has_blocked: false,
         }
     }
 
@@ -64,7 +67,11 @@ impl RawLock {
 
     #[inline(never)]
     fn finish_acquiring(&mut self, request: Request, begun: Result<bool>) -> Result<()> {
-        if self.after_beginning(&request, begun)? { Ok(()) } else { self.wait_to_enter() }
+        if !self.after_beginning(&request, begun)? {
+            self.wait_to_enter()?;
+            self.has_blocked = self.handle.was_kept_waiting();
+        }
+        Ok(())
     }
 
     pub(crate) fn wait_to_enter(&mut self) -> Result<()> {
@@ -113,19 +120,28 @@ impl RawLock {
         }
     }
 
-    /// Releases the lock. Never waits for another process.
+    /// Releases the lock. No other process can hold this up, though in a crowded tight loop the thread may then yield
+    /// its processor to the waiters.
     #[inline(always)]
     pub fn release(&mut self) -> Result<()> {
         self.handle.release()?;
-        if unlikely(self.recovery.is_some()) {
-            self.cancel();
+        if unlikely(self.recovery.is_some() | self.has_blocked) {
+            self.after_leaving();
         }
         Ok(())
     }
 
+    #[inline(never)]
+    fn after_leaving(&mut self) {
+        self.cancel();
+        if std::mem::take(&mut self.has_blocked) {
+            self.handle.make_way();
+        }
+    }
+
     /// Releases the lock and sets the holder-died mark, for a holder that could not finish its work.
     pub fn abandon(&mut self) -> Result<()> {
-        self.handle.abandon().map(|()| self.cancel())
+        self.handle.abandon().map(|()| self.after_leaving())
     }
 
     /// Turns an exclusive hold into one in `session`, with no gap, and lets in the members at the front of the queue.

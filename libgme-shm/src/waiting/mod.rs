@@ -10,6 +10,7 @@
 //!    So it also shows that it is not stopped.
 //! 3. No sleep runs past the request's deadline, whoever is stopped.
 
+mod convoy;
 mod line;
 #[cfg(feature = "async")]
 mod listener;
@@ -20,6 +21,7 @@ mod steps;
 
 pub(crate) use steps::{Sleep, Step};
 
+use self::convoy::Traffic;
 use self::line::Line;
 use self::naps::Naps;
 use self::spin::Spinner;
@@ -38,6 +40,7 @@ pub(crate) struct Waiter {
     patience: Patience,
     line: Line,
     spinner: Spinner,
+    traffic: Traffic,
     wait: Wait,
 }
 
@@ -108,6 +111,16 @@ impl Waiter {
     /// The request was cancelled.
     pub fn end(&mut self, route: &Route) {
         self.line.leave(route);
+    }
+
+    /// Whether the last request waited in the queue for longer than a spin.
+    pub fn was_kept_waiting(&self, route: &Route) -> bool {
+        self.wait.started != 0 && !self.is_patient(route)
+    }
+
+    /// For a thread that [was kept waiting](Self::was_kept_waiting), once it has left the lock.
+    pub fn make_way(&mut self, route: &Route) {
+        self.traffic.make_way(route, self.wait.started, route.seat().since.load());
     }
 
     /// Counts a passage that had to wait. One that a policy served at once did not.
