@@ -8,7 +8,7 @@ use super::boundary::{
 };
 use super::codes::Failure;
 use crate::condition::Wake;
-use crate::handle::Spelling;
+use crate::handle::session::Spelling;
 use crate::name::{self, Kind};
 use crate::{Client, Error, RawLock};
 

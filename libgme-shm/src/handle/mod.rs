@@ -13,10 +13,9 @@ mod holding;
 mod label;
 mod request;
 mod reserving;
-mod session;
+pub(crate) mod session;
 
 pub(crate) use reserving::Reserved;
-pub(crate) use session::Spelling;
 
 use std::sync::Arc;
 
