@@ -82,7 +82,13 @@ report() {
 
 # Waits until the gate holds the lock, and every job so far waits for it.
 await_requests() {
-    until (($("$gmectl" status "$lock" --json | grep -o '"session"' | wc -l) > ${#pids[@]})); do sleep 0.01; done
+    local status
+    while :; do
+        status=$("$gmectl" status "$lock" --json)
+        # Each holder and each waiter has an age, and nothing else does.
+        (($(grep -c '"age_seconds"' <<< "$status") > ${#pids[@]})) && return
+        sleep 0.01
+    done
 }
 
 # Queues every job behind a gate, so that each policy gets the same order of arrival, then opens the gate.
