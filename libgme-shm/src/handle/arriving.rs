@@ -18,7 +18,7 @@ impl Handle {
     }
 
     /// Sets the session of the next request.
-    pub fn choose_session(&mut self, session: Option<&[u8]>) -> Result<(), Error> {
+    pub(super) fn choose_session(&mut self, session: Option<&[u8]>) -> Result<(), Error> {
         self.check_idle()?;
         self.session.choose(&mut self.route, session)
     }
@@ -27,7 +27,7 @@ impl Handle {
     /// request has not been made.
     #[inline(always)]
     pub fn enter_again(&mut self, session: Option<impl Spelling>, terms: Terms) -> bool {
-        if unlikely(!self.session.is_described(terms) || !self.is_surely(Stage::Idle)) {
+        if unlikely(!self.session.is_described(terms) || !self.is_surely_idle()) {
             return false;
         }
         self.route.seat().thread.store(machine::thread());

@@ -117,8 +117,8 @@ impl Handle {
 
     /// `false` may also mean that it takes a system call to tell whether this is a forked child.
     #[inline(always)]
-    fn is_surely(&self, stage: Stage) -> bool {
-        self.stage == stage && self.at().token.canary.is_surely_own()
+    fn is_surely_idle(&self) -> bool {
+        self.stage == Stage::Idle && self.at().token.canary.is_surely_own()
     }
 
     #[inline(always)]

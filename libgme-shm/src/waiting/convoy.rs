@@ -5,6 +5,7 @@
 //! processor, the queue drains, and the processes that are not running are then outside the lock, where they are in
 //! nobody's way. Go's `sync.Mutex` yields after a hand-over for a like reason.
 
+use super::progress::Progress;
 use crate::route::Route;
 use crate::sys::machine::Spin;
 use crate::sys::{MICROSECOND, MILLISECOND, Nanos, hooks};
@@ -36,15 +37,13 @@ impl Traffic {
         let behind = last.saturating_sub(seat.ticket.load());
         // Where holds account for the wait, the lock is merely busy.
         let was_idle = waited > behind.saturating_mul(held.saturating_mul(2).saturating_add(HAND_OVER));
-        let (mut now, mut moved) = (start, (lock.serving.load(), start));
+        let mut now = start;
         if is_tight && behind >= 1 && was_idle {
+            let mut progress = Progress::watch(route, start);
             hooks::spin_until(Spin::Yield, || {
                 now = route.at().now();
-                if lock.serving.load() != moved.0 {
-                    moved = (lock.serving.load(), now);
-                }
-                moved.0 >= last
-                    || now.saturating_sub(moved.1) > STANDSTILL
+                progress.standstill(route, now) > STANDSTILL
+                    || progress.has_reached(last)
                     || now.saturating_sub(start) > LONGEST
             });
         }

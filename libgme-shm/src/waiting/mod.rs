@@ -16,6 +16,7 @@ mod line;
 mod listener;
 mod naps;
 mod patience;
+mod progress;
 mod spin;
 mod steps;
 

@@ -4,6 +4,7 @@
 //! queue that moves. Beside a busy stranger it is harmful, since one yield then costs a whole time slice. So a handle
 //! that yields in vain does without for a while, and for longer each time.
 
+use super::progress::Progress;
 use crate::liveness;
 use crate::route::Route;
 use crate::segment::format::words::{Phase, State};
@@ -64,17 +65,15 @@ impl Spinner {
         liveness::promise_to_run(seat, start);
         let away = if will_sleep { State::AWAY | State::PASSABLE } else { State::AWAY };
         seat.state.update(|seen| is_unanswered(seen).then_some(seen | away));
-        let (mut now, mut moved, mut lost) = (start, (serving.load(), start), 0);
+        let (mut now, mut progress, mut lost) = (start, Progress::watch(route, start), 0);
         hooks::spin_until(Spin::Yield, || {
             let before = std::mem::replace(&mut now, route.at().now());
-            if serving.load() != moved.0 {
-                moved = (serving.load(), now);
-            }
+            let standstill = progress.standstill(route, now);
             let is_answered = !is_unanswered(seat.state.load());
             if now.saturating_sub(before) > LOST_SLICE {
                 lost = now.saturating_sub(before);
-            } else if !is_answered && now.saturating_sub(moved.1) > STANDSTILL {
-                lost = now.saturating_sub(moved.1);
+            } else if !is_answered && standstill > STANDSTILL {
+                lost = standstill;
             }
             lost != 0 || is_answered || is_next() && spin()
         });
