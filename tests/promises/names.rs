@@ -46,6 +46,23 @@ fn names_are_compared_exactly_to_the_last_byte() {
 }
 
 #[test]
+fn a_handle_that_returns_to_a_session_is_in_that_session() {
+    let (stage, long) = (Stage::new(), "a".repeat(MAX_NAME));
+    let sessions = [Some("a"), Some(&*long), Some("b"), None];
+    let ask = |session: usize| Request::named(sessions[session].map(str::as_bytes));
+    let (mut lock, mut other) = (stage.open(), stage.open());
+    // Every order of four requests.
+    for held in (0..256).flat_map(|order| [0, 2, 4, 6].map(|shift| order >> shift & 3)) {
+        let _hold = lock.acquire(ask(held)).unwrap();
+        assert_eq!(stage.status().holders[0].session.as_deref(), sessions[held]);
+        for tried in 0..sessions.len() {
+            let enters = other.try_acquire(ask(tried)).unwrap().is_some();
+            assert_eq!(enters, tried == held && sessions[held].is_some(), "{tried} beside {held}");
+        }
+    }
+}
+
+#[test]
 fn a_command_line_cannot_drive_a_terminal_or_forge_a_line() {
     let stage = Stage::new();
     let mut command = Command::new(Puppet::program());
